@@ -1,0 +1,54 @@
+"""The folder that holds whatever can be computed again: kernels, graphs and dictionaries."""
+
+import getpass
+import os
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from platformdirs import user_cache_path
+
+from lattiq.errors import InputError, LattiqError
+
+CACHE_VARIABLE = "LATTIQ_CACHE"
+
+_Value = TypeVar("_Value")
+
+
+def cache_folder() -> Path:
+    """Return `$LATTIQ_CACHE`, the user's cache folder, or failing those a temporary folder."""
+    preferred = Path(os.environ.get(CACHE_VARIABLE) or user_cache_path("lattiq")).absolute()
+    if _is_writable(preferred):
+        return preferred
+    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    fallback = Path(tempfile.gettempdir(), f"lattiq-cache-{user}")
+    # The cache holds machine code, so a folder that someone else made will not do.
+    if _is_writable(fallback) and (isinstance(user, str) or fallback.lstat().st_uid == user):
+        return fallback
+    raise LattiqError(f"cannot write to {preferred}: set {CACHE_VARIABLE} to a writable folder")
+
+
+def cached(name: str, build: Callable[[Path], None], load: Callable[[Path], _Value]) -> _Value:
+    """Load the cache file `name`, building it first if it is missing or damaged.
+
+    `name` must change with whatever the content depends on. `build` must write its path
+    atomically, and `load` must raise `InputError` on damage. Of many processes, one builds.
+    """
+    path = cache_folder() / name
+    with suppress(InputError):
+        return load(path)
+    from filelock import FileLock
+
+    with FileLock(f"{path}.lock"):
+        with suppress(InputError):
+            return load(path)
+        build(path)
+    return load(path)
+
+
+def _is_writable(folder: Path) -> bool:
+    with suppress(OSError):
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return folder.is_dir() and os.access(folder, os.W_OK)

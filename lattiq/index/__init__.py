@@ -1,0 +1,1 @@
+"""Factor indexes and search."""

@@ -1,0 +1,1 @@
+"""Planning, resuming, committing and reporting."""
