@@ -1,1 +1,96 @@
 """The command line."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from lattiq import __version__
+from lattiq.errors import InputWarning, LattiqError
+
+# Modules of this package, each with a Typer `app`.
+_TOP_LEVEL = ("ingest", "passes", "search", "results", "upkeep", "speech")
+_GROUPS = ("lm", "lattice", "fst", "text", "train")
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command and exit: 0 done, 1 failed, 2 wrong usage, 3 done except for some inputs."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    # Workers are processes, and BLAS's idle threads would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    previous_handler = signal.signal(signal.SIGTERM, _terminate)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", InputWarning)
+            warnings.showwarning = _show_warning
+            _application(arguments[0] if arguments else "")(arguments, prog_name="lattiq")
+    except LattiqError as error:
+        _fail(str(error))
+    except OSError as error:
+        cause = error.strerror or str(error)
+        _fail(f"{error.filename}: {cause}" if error.filename else cause)
+    except MemoryError:
+        _fail("out of memory")
+    finally:
+        signal.signal(signal.SIGTERM, previous_handler)
+    raise SystemExit(0)
+
+
+def _application(command: str) -> typer.Typer:
+    """Mount the commands, stopping at the module that has `command`, to start quickly."""
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name in (command,) if command in _GROUPS else (*_TOP_LEVEL, *_GROUPS):
+        if not find_spec(f"{__name__}.{name}"):
+            continue
+        commands: typer.Typer = import_module(f"{__name__}.{name}").app
+        if name in _GROUPS:
+            app.add_typer(commands, name=name, no_args_is_help=True, rich_help_panel="Toolkits")
+            continue
+        for entry in commands.registered_commands:
+            if entry.callback and command == (entry.name or entry.callback.__name__):
+                app.registered_commands = [entry]
+                return app
+        app.registered_commands += commands.registered_commands
+        app.registered_groups += commands.registered_groups
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"lattiq {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Make speech and text searchable. Start with `lattiq demo`."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _terminate(number: int, _: object) -> NoReturn:
+    """Unwind as on Ctrl-C, so that workers are stopped and temporary files removed."""
+    raise SystemExit(128 + number)
+
+
+def _fail(message: str) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    raise SystemExit(1)

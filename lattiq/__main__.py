@@ -1,0 +1,3 @@
+from lattiq.cli import main
+
+main()
