@@ -105,15 +105,23 @@ class Lattice:
         final = int(last[0])
         if len(last) > 1:
             final, nothing = len(seconds), np.zeros(len(last), np.int32)
-            added = (last, nothing + final, nothing)
+            added: tuple[Array, ...] = (last, nothing + final, nothing)
             ends = [np.concatenate(pair) for pair in zip(ends, added, strict=True)]
             costs = [np.concatenate((cost, nothing), dtype=np.float32) for cost in costs]
             seconds = np.append(seconds, seconds[last].min())
         possible = np.isfinite(costs[0]) & np.isfinite(costs[1]) & np.isfinite(costs[2])
         shape = arrange(seconds, ends[0], ends[1], possible, start, final)
-        columns = [column[shape.arcs] for column in (ends[2], *costs)]
-        lattice = cls(tuple(vocabulary), shape.times, shape.offsets, shape.targets, *columns)
-        lattice = replace(lattice, **settings)
+        lattice = cls(
+            tuple(vocabulary),
+            shape.times,
+            shape.offsets,
+            shape.targets,
+            labels=ends[2][shape.arcs].astype(np.int32),
+            acoustic=costs[0][shape.arcs],
+            lm=costs[1][shape.arcs],
+            graph=costs[2][shape.arcs],
+            **settings,
+        )
         lattice._validate_settings()
         return lattice
 
