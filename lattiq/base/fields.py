@@ -238,7 +238,7 @@ def _parse_number(data: Bytes, position: int, end: int) -> float:
         exponent += sign * power
     if position < end or not digits:
         return math.nan
-    scale = _POWERS_OF_TEN[min(abs(exponent), 308)]
+    scale: float = _POWERS_OF_TEN[min(abs(exponent), 308)]
     value = mantissa * scale if exponent > 0 else mantissa / scale
     return -value if negative else value
 

@@ -229,6 +229,12 @@ def lm_unit(lattice: Lattice) -> float:
     return lattice.lm_weight or 1.0
 
 
+def sentence_ends(lattice: Lattice) -> Bools:
+    """Return which arcs end a sentence."""
+    ends: Bools = (lattice.labels == 0) & (lattice.lm != 0) & lattice.lm_per_word
+    return ends
+
+
 def settings_of(lattice: Lattice) -> dict[str, Any]:
     """Return the scalar fields, to pass on to a lattice that is built from this one."""
     names = ("lm_weight", "word_penalty", "posterior_scale", "lm_per_word", "truncated")

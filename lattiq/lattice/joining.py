@@ -1,11 +1,13 @@
 """Lattices one after another, and side by side."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from lattiq.base.arrays import Array, Ints, offsets_of
-from lattiq.lattice.core import Lattice
+from lattiq.lattice.core import Lattice, sentence_ends
 from lattiq.lattice.paths import forward_backward
 
 
@@ -41,6 +43,24 @@ def concatenate(lattices: Iterable[Lattice]) -> Lattice:
         lm_per_word=all(part.lm_per_word for part in parts),
         truncated=any(part.truncated for part in parts),
     )
+
+
+def split(
+    lattice: Lattice, *, at_sentence_ends: bool = False, min_states: int = 1
+) -> list[Lattice]:
+    """Cut at states that all paths cross, leaving at least one word arc after the last cut."""
+    inner = np.arange(1, lattice.num_states - 1)
+    cuts = inner[np.maximum.accumulate(lattice.targets)[lattice.offsets[inner] - 1] == inner]
+    cuts = cuts[cuts <= lattice.sources[lattice.labels != 0].max(initial=0)]
+    if at_sentence_ends:
+        cuts = np.setdiff1d(cuts, lattice.targets[~sentence_ends(lattice)])
+    bounds = [0]
+    for cut in cuts.tolist():
+        if cut - bounds[-1] >= min_states:
+            bounds.append(cut)
+    if len(bounds) == 1:
+        return [lattice]
+    return [_between(lattice, *pair) for pair in pairwise([*bounds, lattice.num_states - 1])]
 
 
 def combine(lattices: Sequence[Lattice], weights: Sequence[float] | None = None) -> Lattice:
@@ -90,3 +110,17 @@ def _shared_vocabulary(lattices: Sequence[Lattice]) -> tuple[tuple[str, ...], li
         numbers = [ids.setdefault(word, len(ids)) for word in lattice.vocabulary]
         labels.append(np.array(numbers, np.int32)[lattice.labels])
     return tuple(ids), labels
+
+
+def _between(lattice: Lattice, first: int, last: int) -> Lattice:
+    arcs = slice(lattice.offsets[first], lattice.offsets[last])
+    return replace(
+        lattice,
+        times=lattice.times[first : last + 1],
+        offsets=np.append(lattice.offsets[first : last + 1], arcs.stop) - arcs.start,
+        targets=lattice.targets[arcs] - first,
+        labels=lattice.labels[arcs],
+        acoustic=lattice.acoustic[arcs],
+        lm=lattice.lm[arcs],
+        graph=lattice.graph[arcs],
+    )

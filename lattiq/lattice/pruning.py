@@ -8,7 +8,7 @@ from lattiq.lattice.core import Lattice, with_arcs
 from lattiq.lattice.paths import best_arcs, excess_costs, posteriors, viterbi
 
 # Rounding must not part the arcs of one path at the edge of the beam.
-_TOLERANCE = 1e-6
+TOLERANCE = 1e-6
 
 
 def prune(
@@ -30,7 +30,7 @@ def prune(
         raise ValueError("a pruning limit cannot be negative")
     distances = viterbi(lattice)
     excess = excess_costs(lattice, distances)
-    kept = excess <= (np.inf if beam is None else beam + _TOLERANCE)
+    kept = excess <= (np.inf if beam is None else beam + TOLERANCE)
     if posterior is not None:
         kept &= posteriors(lattice) >= posterior
     if max_density is not None and lattice.duration > 0:
@@ -38,7 +38,7 @@ def prune(
     if kept.all():
         return lattice
     kept[best_arcs(lattice)] = True
-    _disconnect(lattice.offsets, lattice.targets, kept, np.zeros(lattice.num_states, np.bool_))
+    disconnect(lattice.offsets, lattice.targets, kept)
     return with_arcs(lattice, kept)
 
 
@@ -47,15 +47,19 @@ def density(lattice: Lattice) -> float:
     return lattice.num_arcs / lattice.duration if lattice.duration else 0.0
 
 
+def disconnect(offsets: Ints, targets: Ints, kept: Bools) -> None:
+    """Clear the kept arcs that lie on no complete path of kept arcs."""
+    _disconnect(offsets, targets, kept, np.zeros(len(offsets) - 1, np.bool_))
+
+
 def _beam_for(excess: Doubles, arcs: float) -> float:
     if len(excess) <= arcs:
         return np.inf
-    return float(np.partition(excess, int(arcs))[int(arcs)]) - _TOLERANCE
+    return float(np.partition(excess, int(arcs))[int(arcs)]) - TOLERANCE
 
 
 @kernel
 def _disconnect(offsets: Ints, targets: Ints, kept: Bools, alive: Bools) -> None:
-    """Clear the kept arcs that lie on no complete path of kept arcs."""
     alive[0] = True
     for state in range(len(alive)):
         for arc in range(offsets[state], offsets[state + 1]):

@@ -1,0 +1,292 @@
+"""On-demand composition of a lattice with a back-off model, exact or within a beam.
+
+Lattice states are visited in order. When one's turn comes all arcs into it exist, so its copies,
+one for each model state that arrives, are numbered there and then, and the result is born sorted.
+
+Pruning compares a copy's cost so far plus an estimate of the rest with the best such sum among all
+the copies still waiting. Every path crosses that frontier, so the comparison stays fair however
+far the new costs drift from the estimate over a long recording.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lattiq.base.arrays import Doubles, Floats, Ints, Longs, frozen
+from lattiq.base.jit import inline_kernel, kernel
+from lattiq.errors import BudgetExceeded
+from lattiq.lattice.core import Lattice
+from lattiq.lm.tables import IMPOSSIBLE, SENTENCE_END, Tables, find_child, state_after
+
+MAX_ARCS = 50_000_000
+
+# Symbols that are no words: one that the model does not see, and a sentence end if one is due.
+SKIP, CLOSE = -1, -2
+
+_AFTER_END = -1  # the start state, when a sentence end led to it
+_TINY = 1e-30
+_MEMO_BITS = 15
+_SPREAD = 0x2545F4914F6CDD1D
+
+
+class Recipe(NamedTuple):
+    """How each input arc's new cost is made, and how paths are ranked for pruning.
+
+    With `c` for the model's cost plus `surcharges`, the new cost is `share * c + old`, or with
+    `mixes_probabilities`, `-log(share * exp(-c) + old)`. An arc ranks as `fixed + weight * new`.
+    """
+
+    symbols: Ints
+    surcharges: Floats
+    old: Doubles
+    share: float
+    mixes_probabilities: bool
+    fixed: Doubles
+    weight: float
+    estimates: Doubles  # of each arc's rank
+    remaining: Doubles  # the least sum of estimates from each state to the end
+
+
+class Expansion(NamedTuple):
+    """A lattice's shape, which may have dead ends. The arrays last until the next expansion."""
+
+    states: Ints  # the input state behind each state
+    offsets: Ints
+    targets: Ints
+    arcs: Ints  # the input arc behind each arc
+    costs: Floats
+
+
+class _Work(NamedTuple):
+    result: Expansion  # until its target is numbered, an arc's `targets` holds its model state
+    histories: Ints  # each state's model state
+    forward: Doubles
+    links: Ints  # for each arc, the one before it into the same input state
+    reach: Doubles  # for each arc, the rank of the best path to its end
+    slots: Ints  # a hash table of the current input state's copies
+
+
+class _Memo(NamedTuple):
+    keys: Longs
+    costs: Floats
+    states: Ints
+
+
+class Expander:
+    """Composes lattices with one model, reusing its buffers and its recent look-ups."""
+
+    def __init__(self, tables: Tables, start: int) -> None:
+        self._tables, self._start = tables, start
+        size = 1 << _MEMO_BITS
+        self._memo = _Memo(np.full(size, -1), np.empty(size, np.float32), np.empty(size, np.int32))
+        self._work = _buffers(1 << 16)
+
+    def expand(self, lattice: Lattice, recipe: Recipe, beam: float, max_arcs: int) -> Expansion:
+        """Compose. All arcs into the lattice's final state must leave the model in one state.
+
+        Raises:
+            BudgetExceeded: there would be more than `max_arcs` arcs.
+        """
+        while True:
+            room = min(len(self._work.links) - 2, max_arcs)
+            newest = np.full(lattice.num_states, -1, np.int32)
+            frontier = np.full(lattice.num_states + 1, np.inf)
+            states, arcs = _expand(
+                self._tables, self._start, self._memo, lattice.offsets, lattice.targets,
+                recipe, float(beam), room, newest, frontier, self._work,
+            )  # fmt: skip
+            if states >= 0:
+                break
+            if room == max_arcs:
+                raise BudgetExceeded("arcs in a rescored lattice", max_arcs)
+            self._work = _buffers(min(4 * room, max_arcs) + 2)
+        result = self._work.result
+        return Expansion(
+            result.states[:states],
+            result.offsets[: states + 1],
+            result.targets[:arcs],
+            result.arcs[:arcs],
+            result.costs[:arcs],
+        )
+
+    def excess(self, expansion: Expansion, recipe: Recipe) -> Doubles:
+        """Return how far the best path through each arc ranks behind the best of all."""
+        excess, backward = np.empty(len(expansion.arcs)), np.empty(len(expansion.states))
+        fixed = frozen(recipe.fixed, np.float64)
+        _find_excess(expansion, fixed, recipe.weight, self._work.forward, backward, excess)
+        return excess
+
+
+def _buffers(size: int) -> _Work:
+    def ints(length: int = size) -> Ints:
+        return np.empty(length, np.int32)
+
+    result = Expansion(ints(), ints(), ints(), ints(), np.empty(size, np.float32))
+    return _Work(result, ints(), np.empty(size), ints(), np.empty(size), ints(4 * size))
+
+
+@inline_kernel
+def _slot_of(key: int) -> int:
+    return (key * _SPREAD >> 40) & ((1 << _MEMO_BITS) - 1)
+
+
+@inline_kernel
+def _remember(memo: _Memo, key: int, cost: float, state: int) -> None:
+    slot = _slot_of(key)
+    memo.keys[slot], memo.costs[slot], memo.states[slot] = key, cost, state
+
+
+@kernel
+def _look_up(tables: Tables, memo: _Memo, state: int, word: int) -> None:
+    """Put a step in the memo, and those from the state's suffixes, which other states share."""
+    done = -1
+    while done != state:
+        # The shortest history not yet done: one that has the word, or whose suffix is in the memo.
+        history = state
+        while True:
+            node = find_child(tables, history, word) if done < 0 else -1
+            if node >= 0:
+                cost, following = tables.costs[node], state_after(tables, node)
+                break
+            shorter = np.int64(tables.suffixes[history])
+            key = shorter << 32 | word
+            slot = _slot_of(key)
+            if memo.keys[slot] == key:
+                cost, following = tables.backoffs[history] + memo.costs[slot], memo.states[slot]
+                break
+            history = int(shorter)
+        _remember(memo, history << 32 | word, cost, following)
+        done = history
+
+
+@inline_kernel
+def _advance(tables: Tables, start: int, memo: _Memo, state: int, symbol: int) -> tuple[float, int]:
+    if symbol == SKIP or (symbol == CLOSE and state == _AFTER_END):
+        return 0.0, state
+    history = np.int64(start if state == _AFTER_END else state)
+    word = np.int64(max(symbol, SENTENCE_END))
+    key = history << 32 | word
+    slot = _slot_of(int(key))
+    if memo.keys[slot] != key:
+        _look_up(tables, memo, int(history), int(word))
+    cost = float(memo.costs[slot]) if memo.costs[slot] < math.inf else IMPOSSIBLE
+    return cost, _AFTER_END if word == SENTENCE_END else memo.states[slot]
+
+
+@inline_kernel
+def _number_copies(work: _Work, state: int, newest_arc: int, count: int) -> int:
+    """Make a state for each model state on the arcs into `state`, and return the new count."""
+    size, arc, arriving = 4, newest_arc, 0
+    while arc >= 0:
+        arriving += 1
+        arc = work.links[arc]
+    while size < 2 * arriving:
+        size *= 2
+    for slot in range(size):
+        work.slots[slot] = -1
+    arc = newest_arc
+    while arc >= 0:
+        history = work.result.targets[arc]
+        slot = (history * _SPREAD >> 32) & (size - 1)
+        while work.slots[slot] >= 0 and work.histories[work.slots[slot]] != history:
+            slot = (slot + 1) & (size - 1)
+        if work.slots[slot] < 0:
+            work.slots[slot] = count
+            work.result.states[count], work.histories[count] = state, history
+            work.forward[count] = math.inf
+            count += 1
+        copy = work.slots[slot]
+        work.result.targets[arc] = copy
+        work.forward[copy] = min(work.forward[copy], work.reach[arc])
+        arc = work.links[arc]
+    return count
+
+
+@inline_kernel
+def _lower(frontier: Doubles, state: int, rank: float) -> None:
+    """`frontier` is a Fenwick tree of the least rank at or after each state."""
+    while state > 0 and rank < frontier[state]:
+        frontier[state] = rank
+        state &= state - 1
+
+
+@inline_kernel
+def _least_from(frontier: Doubles, state: int) -> float:
+    least = math.inf
+    while 0 < state < len(frontier):
+        least = min(least, frontier[state])
+        state += state & -state
+    return least
+
+
+@kernel
+def _expand(
+    tables: Tables,
+    start: int,
+    memo: _Memo,
+    offsets: Ints,
+    targets: Ints,
+    recipe: Recipe,
+    beam: float,
+    room: int,
+    newest: Ints,
+    frontier: Doubles,
+    work: _Work,
+) -> tuple[int, int]:
+    """Return the numbers of states and arcs, or -1 if there is no room for them."""
+    result, states, arcs, done = work.result, 1, 0, 0
+    result.states[0], work.histories[0], work.forward[0] = 0, start, 0.0
+    for state in range(len(newest)):
+        states = _number_copies(work, state, newest[state], states)
+        limit = (_least_from(frontier, state) if state else recipe.remaining[0]) + beam
+        for copy in range(done, states):
+            result.offsets[copy], forward = arcs, work.forward[copy]
+            if forward + recipe.remaining[state] > limit:
+                continue
+            for arc in range(offsets[state], offsets[state + 1]):
+                target, symbol = targets[arc], recipe.symbols[arc]
+                if forward + recipe.estimates[arc] + recipe.remaining[target] > limit:
+                    continue
+                if arcs == room:
+                    return -1, -1
+                cost, following = _advance(tables, start, memo, work.histories[copy], symbol)
+                cost += recipe.surcharges[arc]
+                if not recipe.mixes_probabilities:
+                    cost = recipe.share * cost + recipe.old[arc]
+                elif symbol >= 0:
+                    mixed = recipe.share * math.exp(-cost) + recipe.old[arc]
+                    cost = -math.log(mixed) if mixed else IMPOSSIBLE
+                if symbol == SENTENCE_END and recipe.weight and not cost:
+                    cost = _TINY  # a sentence end shows only by its cost
+                reach = forward + recipe.fixed[arc] + recipe.weight * cost
+                result.targets[arcs], result.arcs[arcs], result.costs[arcs] = following, arc, cost
+                work.reach[arcs], work.links[arcs] = reach, newest[target]
+                newest[target] = arcs
+                arcs += 1
+                if beam < math.inf:
+                    _lower(frontier, target, reach + recipe.remaining[target])
+        done = states
+    result.offsets[states] = arcs
+    return states, arcs
+
+
+@kernel
+def _find_excess(
+    expansion: Expansion,
+    fixed: Doubles,
+    weight: float,
+    forward: Doubles,
+    backward: Doubles,
+    excess: Doubles,
+) -> None:
+    last = len(backward) - 1
+    backward[last] = 0.0
+    for state in range(last - 1, -1, -1):
+        least = math.inf
+        for arc in range(expansion.offsets[state], expansion.offsets[state + 1]):
+            rank = fixed[expansion.arcs[arc]] + weight * expansion.costs[arc]
+            rank += backward[expansion.targets[arc]]
+            excess[arc] = forward[state] + rank - forward[last]
+            least = min(least, rank)
+        backward[state] = least

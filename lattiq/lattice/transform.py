@@ -1,0 +1,51 @@
+"""Several operations as one value, which can be sent to workers."""
+
+from dataclasses import dataclass
+
+from lattiq.errors import LattiqError
+from lattiq.lattice.confusion import consensus, mbr_path
+from lattiq.lattice.core import Lattice
+from lattiq.lattice.determinization import DEFAULT_MAX_STATES, determinize
+from lattiq.lattice.nbest import best_distinct_paths, lattice_of_paths
+from lattiq.lattice.pruning import prune
+
+
+@dataclass(frozen=True)
+class Transform:
+    """Scale, prune, determinize, keep the n best, and reduce to a consensus, in that order."""
+
+    lm_weight: float | None = None
+    word_penalty: float | None = None
+    posterior_scale: float | None = None
+    beam: float | None = None
+    min_posterior: float | None = None
+    max_density: float | None = None
+    determinize: bool = False
+    max_states: int = DEFAULT_MAX_STATES
+    n_best: int | None = None
+    consensus: bool = False
+    mbr: bool = False
+
+    def __post_init__(self) -> None:
+        try:
+            Lattice.from_words([]).scaled(self.lm_weight, self.word_penalty, self.posterior_scale)
+        except ValueError as error:
+            raise LattiqError(str(error)) from None
+        if not all(v is None or v >= 0 for v in (self.beam, self.min_posterior, self.max_density)):
+            raise LattiqError("a pruning limit cannot be negative")
+        if not 1 <= self.max_states <= 10**7 or (self.n_best is not None and self.n_best < 1):
+            raise LattiqError("keep at least 1 hypothesis, and from 1 to 10,000,000 states")
+
+    def __call__(self, lattice: Lattice) -> Lattice:
+        lattice = lattice.scaled(self.lm_weight, self.word_penalty, self.posterior_scale)
+        lattice = prune(
+            lattice, beam=self.beam, posterior=self.min_posterior, max_density=self.max_density
+        )
+        if self.determinize:
+            beam = {} if self.beam is None else {"beam": self.beam}
+            lattice = determinize(lattice, max_states=self.max_states, **beam)
+        if self.n_best:
+            lattice = lattice_of_paths(lattice, best_distinct_paths(lattice, self.n_best))
+        if self.mbr:
+            return Lattice.from_words(mbr_path(lattice), truncated=lattice.truncated)
+        return consensus(lattice) if self.consensus else lattice
