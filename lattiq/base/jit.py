@@ -13,7 +13,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 class Kernel:
     """A function that is compiled, or loaded from the cache, on its first call."""
 
-    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+    def __init__(self, function: Callable[..., Any], **options: object) -> None:
         update_wrapper(self, function)
         self._function = function
         self._options = options
@@ -52,3 +52,9 @@ def allocating_kernel(function: _Function) -> _Function:
 def inline_kernel(function: _Function) -> _Function:
     """Compile a step that allocates nothing and is merged into each kernel that calls it."""
     return cast(_Function, Kernel(function, _nrt=False, forceinline=True))
+
+
+def vector_kernel(function: _Function) -> _Function:
+    """Compile arithmetic that may be reordered into vector instructions, and never meets NaN."""
+    reordering = {"contract", "nnan", "nsz", "reassoc"}
+    return cast(_Function, Kernel(function, _nrt=False, forceinline=True, fastmath=reordering))

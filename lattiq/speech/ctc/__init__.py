@@ -1,0 +1,1 @@
+"""Decoding the emissions of neural models that were trained with CTC."""

@@ -1,0 +1,125 @@
+"""The composition of the lexicon tree with the grammar, built on demand, with its weights pushed.
+
+For a grammar state and a branch, a block gives each twig the least cost of any word beneath it,
+so a token pays for its word as early as it can. It also gives the state to go on in. Once a history
+has no n-gram of its own beneath a twig, that is the back-off state: tokens that differed only in a
+history that no longer matters then meet and merge, and the result is still exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lattiq.base.arrays import Array, Floats, Longs
+from lattiq.base.jit import inline_kernel, kernel
+from lattiq.speech.decoder.grammar import NO_STATE, Grammar, first_arc
+from lattiq.speech.decoder.tree import NO_WORD, ROOT, Tree
+
+_SLOT = np.dtype([("state", "i4"), ("branch", "i4"), ("block", "i4")])
+_ENTRY = np.dtype([("cost", "f4"), ("state", "i4")])
+_MISSING = -1
+_SLOTS_USED, _ENTRIES_USED = range(2)
+_INFINITY = np.float32(np.inf)
+
+
+class Lookahead(NamedTuple):
+    """A cache of blocks, emptied when full. A block is the cost already paid, then its twigs."""
+
+    tree: Tree
+    grammar: Grammar
+    filler_costs: Floats
+    word_penalty: np.float32
+    slots: Array
+    entries: Array
+    used: Longs
+
+
+def new_lookahead(
+    tree: Tree, grammar: Grammar, filler_costs: Floats, word_penalty: float, slot_bits: int = 18
+) -> Lookahead:
+    slots = np.full(1 << slot_bits, _MISSING, _SLOT)
+    # One chain of back-off states must always fit.
+    entries = np.empty((8 << slot_bits) + 64 * (int(np.diff(tree.offsets).max()) + 1), _ENTRY)
+    used = np.zeros(2, np.int64)
+    return Lookahead(tree, grammar, filler_costs, np.float32(word_penalty), slots, entries, used)
+
+
+@inline_kernel
+def mix(first: int, second: int, size: int) -> np.uint64:
+    """Hash two numbers to below `size`, a power of two."""
+    key = (np.uint64(np.uint32(first)) << np.uint64(32)) | np.uint64(np.uint32(second))
+    key *= np.uint64(0x9E3779B97F4A7C15)
+    return ((key >> np.uint64(40)) ^ (key >> np.uint64(19))) & np.uint64(size - 1)
+
+
+@inline_kernel
+def block_for(lookahead: Lookahead, state: int, branch: int) -> int:
+    """Return where the block starts in `entries`. It is valid until the next call."""
+    block: int = lookahead.slots[_slot_for(lookahead.slots, state, branch)].block
+    return block if block != _MISSING else _build_chain(lookahead, state, branch)
+
+
+@inline_kernel
+def _slot_for(slots: Array, state: int, branch: int) -> np.uint64:
+    at = mix(state, branch, len(slots))
+    while slots[at].block != _MISSING and (slots[at].state != state or slots[at].branch != branch):
+        at = (at + np.uint64(1)) & np.uint64(len(slots) - 1)
+    return at
+
+
+@kernel
+def _build_chain(lookahead: Lookahead, state: int, branch: int) -> int:
+    """Build a state's block, after those of the states that it backs off to."""
+    slots, used, backoff_states = lookahead.slots, lookahead.used, lookahead.grammar.backoff_states
+    if used[_SLOTS_USED] > len(slots) // 2 or used[_ENTRIES_USED] > 8 * len(slots):
+        for at in range(len(slots)):
+            slots[at].block = _MISSING
+        used[_SLOTS_USED] = used[_ENTRIES_USED] = 0
+    while True:
+        lowest, below = state, _MISSING
+        while below == _MISSING and backoff_states[lowest] != NO_STATE:
+            below = slots[_slot_for(slots, backoff_states[lowest], branch)].block
+            if below == _MISSING:
+                lowest = backoff_states[lowest]
+        block: int = used[_ENTRIES_USED]
+        used[_ENTRIES_USED] += _fill(lookahead, lowest, branch, below, block)
+        used[_SLOTS_USED] += 1
+        slot = slots[_slot_for(slots, lowest, branch)]
+        slot.state, slot.branch, slot.block = lowest, branch, block
+        if lowest == state:
+            return block
+
+
+@inline_kernel
+def _fill(lookahead: Lookahead, state: int, branch: int, below: int, block: int) -> int:
+    """Write a block, given that of the back-off state, and return its length."""
+    tree, grammar, entries = lookahead.tree, lookahead.grammar, lookahead.entries
+    first_twig, twigs = tree.offsets[branch], tree.offsets[branch + 1] - tree.offsets[branch]
+    arc, last_arc = first_arc(grammar, state, tree.firsts[first_twig]), grammar.offsets[state + 1]
+    backoff_cost = grammar.backoff_costs[state]
+    fillers = len(lookahead.filler_costs)
+    has_backoff = below != _MISSING and tree.ends[first_twig + twigs - 1] > fillers
+    paid = entries[below].cost + backoff_cost if has_backoff else _INFINITY
+    for i in range(twigs):
+        twig, entry = first_twig + i, entries[block + 1 + i]
+        entry.cost, entry.state = _INFINITY, state
+        if tree.firsts[twig] < fillers:
+            for filler in range(tree.firsts[twig], tree.ends[twig]):
+                entry.cost = min(entry.cost, lookahead.filler_costs[filler])
+            paid = min(paid, entry.cost)
+            continue
+        own, first = _INFINITY, arc
+        while arc < last_arc and grammar.pronunciations[arc] < tree.ends[twig]:
+            own = min(own, grammar.costs[arc])
+            arc += 1
+        own += lookahead.word_penalty
+        paid = min(paid, own)
+        if arc > first and tree.words[twig] != NO_WORD:
+            entry.cost, entry.state = own, grammar.targets[first]
+        elif has_backoff:
+            entry.cost = min(own, entries[below + 1 + i].cost + backoff_cost)
+            entry.state = state if arc > first else entries[below + 1 + i].state
+        else:
+            entry.cost = own
+    entries[block].cost = 0 if branch == ROOT else paid
+    return int(twigs) + 1

@@ -1,0 +1,123 @@
+"""Mel cepstra with their first and second differences, as Sphinx computes them."""
+
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from lattiq.base.arrays import Doubles, Floats
+from lattiq.base.jit import inline_kernel, kernel
+from lattiq.speech.audio import SAMPLE_RATE
+
+FRAME_SHIFT = 0.01
+CEPSTRA = 13
+STREAMS = 3
+DIMENSIONS = STREAMS * CEPSTRA
+FILTERS = 25
+
+_STEP = 160
+_WINDOW = 410
+_FFT = 512
+_LOWEST_HZ, _HIGHEST_HZ = 130.0, 6800.0
+_MAX_GAIN = 20.0
+_SMOOTHING_FILTERS = 4
+
+
+def compute_features(samples: Floats, warp: float = 1.0) -> Floats:
+    """Return 39 features for each frame of one utterance."""
+    return with_differences(normalized(cepstra(power_spectra(samples), warp)))
+
+
+def power_spectra(samples: Floats) -> Floats:
+    frames = 1 + max(-(-(len(samples) - _WINDOW) // _STEP), 0)
+    signal = np.zeros((frames - 1) * _STEP + _WINDOW, np.float32)
+    signal[: len(samples)] = samples
+    signal[1 : len(samples)] -= np.float32(0.97) * samples[:-1]
+    # The models were trained on 16-bit samples, and their floors are on that scale.
+    window = (32768 * np.hamming(_WINDOW)).astype(np.float32)
+    spectra = np.fft.rfft(sliding_window_view(signal, _WINDOW)[::_STEP] * window, _FFT)
+    power: Floats = np.square(spectra.real) + np.square(spectra.imag)
+    return power
+
+
+def cepstra(spectra: Floats, warp: float = 1.0) -> Floats:
+    """`warp` above 1 listens at higher frequencies, which suits a shorter vocal tract."""
+    energies = (spectra @ _mel_filters(warp)).astype(np.float64)
+    _remove_noise(energies, np.empty((5, FILTERS)))
+    return (np.log(energies + 1e-4) @ cosine_transform()).astype(np.float32)
+
+
+def normalized(cepstra: Floats) -> Floats:
+    """Subtract the utterance's mean, and replace digital silence by the silence of the room."""
+    audible = cepstra[:, 0] >= 0
+    if not audible.any():
+        return np.zeros_like(cepstra)
+    heard = cepstra[audible]
+    if not audible.all():
+        quiet = heard[heard[:, 0] <= np.quantile(heard[:, 0], 0.05)].mean(axis=0)
+        cepstra = np.where(audible[:, None], cepstra, quiet)
+    centred: Floats = cepstra - heard.mean(axis=0)
+    return centred
+
+
+def with_differences(cepstra: Floats) -> Floats:
+    padded = np.pad(cepstra, ((3, 3), (0, 0)), "edge")
+    slopes = padded[4:] - padded[:-4]
+    return np.hstack([cepstra, slopes[1:-1], slopes[2:] - slopes[:-2]])
+
+
+@cache
+def cosine_transform() -> Doubles:
+    """Return the liftered DCT that takes log filter energies to cepstra."""
+    index = np.arange(CEPSTRA)
+    basis = np.cos(np.outer(np.arange(FILTERS) + 0.5, index) * np.pi / FILTERS)
+    lifter = 1 + 11 * np.sin(np.pi * index / 22)
+    transform: Doubles = basis / np.linalg.norm(basis, axis=0) * lifter
+    return transform
+
+
+@cache
+def _mel_filters(warp: float) -> Floats:
+    bin_hz = SAMPLE_RATE / _FFT
+    corners = np.geomspace(_LOWEST_HZ + 700, _HIGHEST_HZ + 700, FILTERS + 2) - 700
+    corners = np.round(corners / bin_hz) * bin_hz
+    # The warp is linear up to a knee, and from there returns to the Nyquist frequency.
+    knee, nyquist = 5600 / max(warp, 1), SAMPLE_RATE / 2
+    corners = np.interp(corners, [0, knee, nyquist], [0, knee * warp, nyquist])
+    left, centre, right = corners[:-2], corners[1:-1], corners[2:]
+    hz = np.arange(_FFT // 2 + 1)[:, None] * bin_hz
+    triangles = np.minimum((hz - left) / (centre - left), (right - hz) / (right - centre))
+    return np.asarray(np.maximum(triangles, 0) * 2 / (right - left), np.float32)
+
+
+@inline_kernel
+def _lower_envelope(envelope: float, value: float) -> float:
+    memory = 0.995 if value >= envelope else 0.5
+    return memory * envelope + (1 - memory) * value
+
+
+@kernel
+def _remove_noise(energies: Doubles, tracks: Doubles) -> None:
+    """Suppress slowly varying noise and mask reverberation, in place."""
+    power, noise, floor, peak, gain = tracks[0], tracks[1], tracks[2], tracks[3], tracks[4]
+    for i in range(FILTERS):
+        power[i] = energies[0, i]
+        noise[i] = floor[i] = energies[0, i] / _MAX_GAIN
+        peak[i] = 0.0
+    for frame in range(len(energies)):
+        for i in range(FILTERS):
+            # The tiny term keeps digital silence from decaying into denormal numbers.
+            power[i] = 0.7 * power[i] + 0.3 * energies[frame, i] + 1e-30
+            noise[i] = _lower_envelope(noise[i], power[i])
+            signal = max(power[i] - noise[i], 1.0)
+            floor[i] = _lower_envelope(floor[i], signal)
+            peak[i] *= 0.85
+            masked = 0.2 * peak[i] if signal < 0.85 * peak[i] else signal
+            peak[i] = max(peak[i], signal)
+            gain[i] = min(max(max(masked, floor[i]) / power[i], 1 / _MAX_GAIN), _MAX_GAIN)
+        for i in range(FILTERS):
+            low, high = max(i - _SMOOTHING_FILTERS, 0), min(i + _SMOOTHING_FILTERS + 1, FILTERS)
+            total = 0.0
+            for neighbour in range(low, high):
+                total += gain[neighbour]
+            energies[frame, i] *= total / (high - low)
