@@ -21,6 +21,7 @@ _FFT = 512
 _LOWEST_HZ, _HIGHEST_HZ = 130.0, 6800.0
 _MAX_GAIN = 20.0
 _SMOOTHING_FILTERS = 4
+_SPEAKER_FRAMES = 2_000
 
 
 def compute_features(samples: Floats, warp: float = 1.0) -> Floats:
@@ -47,8 +48,12 @@ def cepstra(spectra: Floats, warp: float = 1.0) -> Floats:
     return (np.log(energies + 1e-4) @ cosine_transform()).astype(np.float32)
 
 
-def normalized(cepstra: Floats) -> Floats:
-    """Subtract the utterance's mean, and replace digital silence by the silence of the room."""
+def normalized(cepstra: Floats, speaker_mean: Floats | None = None) -> Floats:
+    """Subtract the utterance's mean, and replace digital silence by the silence of the room.
+
+    A short utterance's own mean says more about its words than its channel, so it leans on the
+    speaker's where that is known.
+    """
     audible = cepstra[:, 0] >= 0
     if not audible.any():
         return np.zeros_like(cepstra)
@@ -56,7 +61,10 @@ def normalized(cepstra: Floats) -> Floats:
     if not audible.all():
         quiet = heard[heard[:, 0] <= np.quantile(heard[:, 0], 0.05)].mean(axis=0)
         cepstra = np.where(audible[:, None], cepstra, quiet)
-    centred: Floats = cepstra - heard.mean(axis=0)
+    mean = heard.mean(axis=0)
+    if speaker_mean is not None:
+        mean += (speaker_mean - mean) * (_SPEAKER_FRAMES / (_SPEAKER_FRAMES + len(heard)))
+    centred: Floats = cepstra - mean
     return centred
 
 

@@ -51,6 +51,10 @@ class TiedMixtures:
             yield Costs(relative, base)
 
     @cached_property
+    def weights_by_senone(self) -> Floats:
+        return np.ascontiguousarray(self.weights.swapaxes(1, 2))
+
+    @cached_property
     def coefficients(self) -> Floats:
         """What multiplies `quadratic_terms` to give log densities: [stream, term, Gaussian]."""
         means, precisions = self.means.astype(np.float64), 1 / self.variances.astype(np.float64)

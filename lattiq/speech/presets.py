@@ -2,19 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 from lattiq.errors import LattiqError
 from lattiq.speech.decoder.core import Settings
 
+_Preset = TypeVar("_Preset")
+
 _HMM = Settings(
-    lm_weight=7.5,
-    word_penalty=0.5,
-    beam=12.0,
-    word_beam=9.0,
+    lm_weight=7.0,
+    word_penalty=1.4,
+    beam=16.0,
+    word_beam=13.0,
     max_active=3000,
-    lattice_beam=8.0,
+    lattice_beam=14.0,
     max_density=300,
-    discount=0.8,
+    discount=0.95,
 )
 _CTC = Settings(
     lm_weight=0.6,
@@ -26,11 +29,27 @@ _CTC = Settings(
     max_density=300,
 )
 
-PRESETS = {"fast": replace(_HMM, beam=9.0), "default": _HMM, "accurate": replace(_HMM, beam=15.0)}
+
+class Passes(NamedTuple):
+    """An adapted model is sharper, so its pass affords wider beams, and its lattices are kept."""
+
+    first: Settings
+    second: Settings
+
+
+def _hmm(beam: float, max_active: int) -> Settings:
+    return replace(_HMM, beam=beam, word_beam=beam - 3, lattice_beam=beam - 2, max_active=max_active)
+
+
+PRESETS = {
+    "fast": Passes(_hmm(13, 1000), _hmm(14, 1500)),
+    "default": Passes(_hmm(16, 3000), _hmm(20, 5000)),
+    "accurate": Passes(_hmm(19, 8000), _hmm(24, 15000)),
+}
 CTC_PRESETS = {"fast": replace(_CTC), "default": _CTC, "accurate": replace(_CTC)}
 
 
-def choose(presets: Mapping[str, Settings], name: str) -> Settings:
+def choose(presets: Mapping[str, _Preset], name: str) -> _Preset:
     if name not in presets:
         raise LattiqError(f"there is no preset {name!r}: choose {', '.join(presets)}")
     return presets[name]

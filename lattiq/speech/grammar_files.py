@@ -1,0 +1,1 @@
+"""A user's grammar of what can be said, as a deterministic acceptor of words."""

@@ -1,0 +1,118 @@
+"""The recogniser for HMM acoustic models: the default one, and those that users train."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from lattiq.base.arrays import Floats
+from lattiq.base.files import PathLike
+from lattiq.lattice import Lattice, Word, best_path, concatenate
+from lattiq.speech.adaptation import ENOUGH_FRAMES, Adaptation, Evidence, Speaker, estimate
+from lattiq.speech.alignment import SILENT, align
+from lattiq.speech.audio import SAMPLE_RATE, Audio
+from lattiq.speech.decoder.core import Decoder
+from lattiq.speech.decoder.triphones import Triphones
+from lattiq.speech.features import FRAME_SHIFT, compute_features
+from lattiq.speech.language import Language
+from lattiq.speech.presets import PRESETS, choose
+from lattiq.speech.segmentation import utterances
+from lattiq.speech.voice import Voice
+
+
+class Recognizer:
+    """Decodes recordings of any length into word lattices. One recogniser serves one thread.
+
+    By default it is the US English system of the `pocketsphinx` wheel. `lm` or `grammar` says what
+    can be said instead, `dictionary` adds words and pronunciations, and `model` is a file from
+    `lattiq train acoustic`. `preset` is "fast", "default" or "accurate".
+
+    >>> recognizer = Recognizer()                                        # doctest: +SKIP
+    >>> first = recognizer.decode("talk.mp3")                            # doctest: +SKIP
+    >>> speaker = recognizer.adapt([("talk.mp3", first)])                # doctest: +SKIP
+    >>> best_path(recognizer.decode("talk.mp3", speaker))                # doctest: +SKIP
+    """
+
+    def __init__(
+        self,
+        *,
+        model: PathLike | None = None,
+        lm: PathLike | None = None,
+        dictionary: PathLike | None = None,
+        grammar: PathLike | None = None,
+        preset: str = "default",
+    ) -> None:
+        self._passes = choose(PRESETS, preset)
+        self._voice = voice = Voice(model, dictionary)
+        language = Language(lm, grammar, dictionary)
+        self._network = language.network(Triphones(voice.model), voice.spell, voice.fingerprint)
+        self._speaker = Speaker(voice.model.emissions, Adaptation())
+
+    def warm_up(self) -> None:
+        """Compile the kernels, so that workers which start later find them in the cache."""
+        noise = np.random.default_rng(0).normal(0, 0.01, SAMPLE_RATE).astype(np.float32)
+        costs = self._voice.model.emissions.costs(compute_features(noise))
+        best_path(self._first_pass.decode(costs), confidences=True)
+        self._evidence(noise, [])
+
+    def decode(self, audio: Audio | PathLike, adaptation: Adaptation | None = None) -> Lattice:
+        """Return the lattice, with times counted from the start of the file.
+
+        Raises:
+            InputError: the audio is unreadable, empty or truncated.
+        """
+        if adaptation is None:
+            speaker, decoder = Speaker(self._voice.model.emissions, Adaptation()), self._first_pass
+        else:
+            if adaptation is not self._speaker.adaptation:
+                self._speaker = Speaker(self._voice.model.emissions, adaptation)
+            speaker, decoder = self._speaker, self._second_pass
+        pieces = [
+            decoder.decode(speaker.emissions(samples).costs(speaker.features(samples)), start)
+            for start, samples in utterances(_as_audio(audio))
+        ]
+        return concatenate(pieces)
+
+    def adapt(self, recordings: Iterable[tuple[Audio | PathLike, Lattice]]) -> Adaptation:
+        """Learn a speaker from recordings and their first-pass lattices.
+
+        It reads no more than the first five minutes, and changes nothing with under two seconds.
+        """
+        evidence, frames = [], 0
+        for each in chain.from_iterable(self._aligned(*pair) for pair in recordings):
+            evidence.append(each)
+            frames += len(each.senones)
+            if frames >= ENOUGH_FRAMES:
+                break
+        return estimate(self._voice.model.emissions, evidence)
+
+    @cached_property
+    def _first_pass(self) -> Decoder:
+        return Decoder(self._network, self._passes.first, FRAME_SHIFT)
+
+    @cached_property
+    def _second_pass(self) -> Decoder:
+        return Decoder(self._network, self._passes.second, FRAME_SHIFT)
+
+    def _aligned(self, audio: Audio | PathLike, lattice: Lattice) -> Iterator[Evidence]:
+        words = best_path(lattice, confidences=True)
+        for utterance in utterances(_as_audio(audio)):
+            said = [w for w in words if utterance.start <= (w.start + w.end) / 2 < utterance.end]
+            if said and (evidence := self._evidence(utterance.samples, said)):
+                yield evidence
+
+    def _evidence(self, samples: Floats, words: Sequence[Word]) -> Evidence | None:
+        transcript = [self._voice.spell(word.text) for word in words]
+        if not all(transcript):
+            return None
+        alignment = align(self._voice.model, compute_features(samples), transcript)
+        if alignment is None:
+            return None
+        confidences = np.array([*(word.confidence for word in words), 1], np.float32)
+        is_speech = alignment.words != SILENT
+        return Evidence(samples, alignment.senones, confidences[alignment.words], is_speech)
+
+
+def _as_audio(audio: Audio | PathLike) -> Audio:
+    return audio if isinstance(audio, Audio) else Audio(audio)

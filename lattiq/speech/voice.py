@@ -1,0 +1,19 @@
+"""How words sound: an acoustic model together with its pronunciations."""
+
+from lattiq.base.files import PathLike
+from lattiq.speech.fingerprint import fingerprint
+from lattiq.speech.pronunciation import Pronouncer
+from lattiq.speech.sphinx import default_dictionary, default_model
+
+
+class Voice:
+    def __init__(self, model: PathLike | None = None, dictionary: PathLike | None = None) -> None:
+        self.model, builtin = default_model(), None
+        self.fingerprint = fingerprint(model or default_dictionary())
+        phones = enumerate(self.model.phones)
+        self._numbers = {name: i for i, name in phones if i not in self.model.fillers}
+        self._pronounce = Pronouncer(builtin, dictionary, self._numbers)
+
+    def spell(self, word: str) -> list[tuple[int, ...]]:
+        """Return a lower-case word's pronunciations as phone numbers; none if it has no letters."""
+        return [tuple(map(self._numbers.__getitem__, sounds)) for sounds in self._pronounce(word)]
