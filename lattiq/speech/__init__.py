@@ -1,1 +1,17 @@
-"""From audio to lattices."""
+"""From audio to lattices: features, acoustic models, the decoder, adaptation and alignment."""
+
+from lattiq.speech.adaptation import Adaptation
+from lattiq.speech.aligner import AlignedPhone, AlignedWord, Aligner
+from lattiq.speech.audio import Audio
+from lattiq.speech.ctc.recognizer import CtcRecognizer
+from lattiq.speech.recognizer import Recognizer
+
+__all__ = [
+    "Adaptation",
+    "AlignedPhone",
+    "AlignedWord",
+    "Aligner",
+    "Audio",
+    "CtcRecognizer",
+    "Recognizer",
+]

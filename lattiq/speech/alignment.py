@@ -82,7 +82,9 @@ def transcript_automaton(model: AcousticModel, transcript: Transcript) -> Fst:
     entries = {sounds[0]: [(silence, 0)] for word in transcript[:1] for sounds in word}
     for word, pronunciations in enumerate(transcript):
         inner = [[new_state() for _ in sounds[1:]] for sounds in pronunciations]
-        rights = sorted({sounds[0] for later in transcript[word + 1 : word + 2] for sounds in later})
+        rights = sorted(
+            {sounds[0] for later in transcript[word + 1 : word + 2] for sounds in later}
+        )
         lasts = sorted({sounds[-1] for sounds in pronunciations})
         junctions = {pair: new_state() for pair in product(lasts, rights)}
         before_pause = new_state()

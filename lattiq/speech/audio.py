@@ -53,6 +53,10 @@ class _Header(NamedTuple):
     needs_ffmpeg: bool
 
 
+def as_audio(audio: Audio | PathLike) -> Audio:
+    return audio if isinstance(audio, Audio) else Audio(audio)
+
+
 def is_audio(path: PathLike) -> bool:
     """Tell by the file's name or its first bytes."""
     if Path(path).suffix.lower() in AUDIO_SUFFIXES:
@@ -139,7 +143,7 @@ def _refuse_truncated(path: PathLike, file: Any) -> None:
     """libsndfile reads what there is of a short file, and tells only its log."""
     sizes = re.search(r"^ *(?:data|SSND) : (\d+) \(should be (\d+)\)", file.extra_info, re.M)
     # Programs that write to a pipe declare a size near 2 or 4 GiB.
-    if sizes and int(sizes[2]) < int(sizes[1]) and not 0x7F00_0000 <= int(sizes[1]) % 2**31:
+    if sizes and int(sizes[2]) < int(sizes[1]) and not int(sizes[1]) % 2**31 >= 0x7F00_0000:
         cause = f"truncated: {int(sizes[2]):,} bytes of audio where {int(sizes[1]):,} are declared"
         raise InputError(path, cause)
     if file.format == "OGG" and re.search("end-of-stream|Junk after", file.extra_info, re.I):

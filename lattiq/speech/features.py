@@ -1,6 +1,7 @@
 """Mel cepstra with their first and second differences, as Sphinx computes them."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,14 +23,23 @@ _LOWEST_HZ, _HIGHEST_HZ = 130.0, 6800.0
 _MAX_GAIN = 20.0
 _SMOOTHING_FILTERS = 4
 _SPEAKER_FRAMES = 2_000
+# The filters that lie within a telephone's band, and where that ends.
+_NARROW_FILTERS, _NARROW_HZ = 20, 3900.0
 
 
-def compute_features(samples: Floats, warp: float = 1.0) -> Floats:
+class Spectra(NamedTuple):
+    power: Floats  # [frame, bin]
+    is_narrowband: bool  # nothing above 4 kHz, whatever the file's rate
+
+
+def compute_features(
+    spectra: Spectra, warp: float = 1.0, speaker_mean: Floats | None = None
+) -> Floats:
     """Return 39 features for each frame of one utterance."""
-    return with_differences(normalized(cepstra(power_spectra(samples), warp)))
+    return with_differences(normalized(cepstra(spectra, warp), speaker_mean))
 
 
-def power_spectra(samples: Floats) -> Floats:
+def power_spectra(samples: Floats) -> Spectra:
     frames = 1 + max(-(-(len(samples) - _WINDOW) // _STEP), 0)
     signal = np.zeros((frames - 1) * _STEP + _WINDOW, np.float32)
     signal[: len(samples)] = samples
@@ -37,15 +47,26 @@ def power_spectra(samples: Floats) -> Floats:
     # The models were trained on 16-bit samples, and their floors are on that scale.
     window = (32768 * np.hamming(_WINDOW)).astype(np.float32)
     spectra = np.fft.rfft(sliding_window_view(signal, _WINDOW)[::_STEP] * window, _FFT)
-    power: Floats = np.square(spectra.real) + np.square(spectra.imag)
-    return power
+    power = np.square(spectra.real) + np.square(spectra.imag)
+    middle, high = (
+        power[:, low * _FFT // SAMPLE_RATE : top * _FFT // SAMPLE_RATE].mean()
+        for low, top in ((2000, 3400), (4400, 6800))
+    )
+    return Spectra(power, bool(high < 1e-3 * middle))
 
 
-def cepstra(spectra: Floats, warp: float = 1.0) -> Floats:
+def cepstra(spectra: Spectra, warp: float = 1.0) -> Floats:
     """`warp` above 1 listens at higher frequencies, which suits a shorter vocal tract."""
-    energies = (spectra @ _mel_filters(warp)).astype(np.float64)
+    energies = (spectra.power @ _mel_filters(warp, spectra.is_narrowband)).astype(np.float64)
     _remove_noise(energies, np.empty((5, FILTERS)))
-    return (np.log(energies + 1e-4) @ cosine_transform()).astype(np.float32)
+    heard = slice(_NARROW_FILTERS if spectra.is_narrowband else FILTERS)
+    return (np.log(energies[:, heard] + 1e-4) @ _cosine_transform()[heard]).astype(np.float32)
+
+
+def narrowing() -> Floats:
+    """Return the matrix that takes wideband cepstra to those of the same speech by telephone."""
+    transform, heard = _cosine_transform(), slice(_NARROW_FILTERS)
+    return np.asarray(np.linalg.pinv(transform)[:, heard] @ transform[heard], np.float32)
 
 
 def normalized(cepstra: Floats, speaker_mean: Floats | None = None) -> Floats:
@@ -74,8 +95,13 @@ def with_differences(cepstra: Floats) -> Floats:
     return np.hstack([cepstra, slopes[1:-1], slopes[2:] - slopes[:-2]])
 
 
+def by_stream(features: Floats) -> Floats:
+    """Return a view by stream, frame and cepstrum."""
+    return features.reshape(-1, STREAMS, CEPSTRA).swapaxes(0, 1)
+
+
 @cache
-def cosine_transform() -> Doubles:
+def _cosine_transform() -> Doubles:
     """Return the liftered DCT that takes log filter energies to cepstra."""
     index = np.arange(CEPSTRA)
     basis = np.cos(np.outer(np.arange(FILTERS) + 0.5, index) * np.pi / FILTERS)
@@ -85,13 +111,14 @@ def cosine_transform() -> Doubles:
 
 
 @cache
-def _mel_filters(warp: float) -> Floats:
+def _mel_filters(warp: float, is_narrowband: bool) -> Floats:
     bin_hz = SAMPLE_RATE / _FFT
     corners = np.geomspace(_LOWEST_HZ + 700, _HIGHEST_HZ + 700, FILTERS + 2) - 700
     corners = np.round(corners / bin_hz) * bin_hz
-    # The warp is linear up to a knee, and from there returns to the Nyquist frequency.
-    knee, nyquist = 5600 / max(warp, 1), SAMPLE_RATE / 2
-    corners = np.interp(corners, [0, knee, nyquist], [0, knee * warp, nyquist])
+    # The warp is linear up to a knee, and from there returns to the top of the band.
+    top = _NARROW_HZ if is_narrowband else SAMPLE_RATE / 2
+    knee = 0.7 * top / max(warp, 1)
+    corners = np.interp(corners, [0, knee, top, SAMPLE_RATE], [0, knee * warp, top, SAMPLE_RATE])
     left, centre, right = corners[:-2], corners[1:-1], corners[2:]
     hz = np.arange(_FFT // 2 + 1)[:, None] * bin_hz
     triangles = np.minimum((hz - left) / (centre - left), (right - hz) / (right - centre))

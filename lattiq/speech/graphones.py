@@ -65,7 +65,7 @@ def _fill(pairs: _Pairs, word: int, chances: Doubles, forward: Doubles, best_onl
     letter, phone = pairs.letter_offsets[word], pairs.phone_offsets[word]
     for i in range(pairs.letter_offsets[word + 1] - letter + 1):
         for j in range(pairs.phone_offsets[word + 1] - phone + 1):
-            total = float(i == 0 and j == 0)
+            total = 1.0 if i == 0 and j == 0 else 0.0
             for length in range(min(j, 2) + 1 if i else 0):
                 chance = chances[pairs.letters[letter + i - 1], _sound(pairs, phone + j, length)]
                 way = forward[i - 1, j - length] * chance

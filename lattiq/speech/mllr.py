@@ -4,15 +4,14 @@ There are three levels, each the prior of the next: one linear transform for all
 each phone's, and then each mean by itself. So the model moves only as far as the data can carry it.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from lattiq.base.arrays import Array, Doubles, Floats, Ints
+from lattiq.base.arrays import Doubles, Floats, Ints
+from lattiq.speech.distributions.tied import TiedMixtures
 from lattiq.speech.features import CEPSTRA
-from lattiq.speech.mixtures import TiedMixtures, quadratic_terms
 
 # The weight of each level's prior, in frames.
 _GLOBAL_PRIOR, _PHONE_PRIOR, _MEAN_PRIOR = 20.0, 100.0, 10.0
@@ -29,35 +28,17 @@ class Frames(NamedTuple):
 
 
 def accumulate(mixtures: TiedMixtures, frames: Frames) -> Floats:
-    """Sum `[x², x, 1]` over each Gaussian's share of the frames: [stream, codebook, density, term]."""
+    """Sum `[x², x, 1]` over each Gaussian's share of the frames."""
     sums = np.zeros((*mixtures.means.shape[:3], 2 * CEPSTRA + 1), np.float32)
-    for codebook, rows, terms, shares, _ in posteriors(mixtures, frames):
+    for codebook, rows, terms, shares, _ in mixtures.posteriors(frames.features, frames.senones):
         sums[:, codebook] = (shares * frames.weights[rows, None]).swapaxes(1, 2) @ terms
     return sums
 
 
 def log_likelihood(mixtures: TiedMixtures, frames: Frames) -> float:
     """Return the weighted log-likelihood of the frames under their own senones."""
-    each = posteriors(mixtures, frames)
+    each = mixtures.posteriors(frames.features, frames.senones)
     return sum(float(scores @ frames.weights[rows]) for _, rows, _, _, scores in each)
-
-
-def posteriors(
-    mixtures: TiedMixtures, frames: Frames
-) -> Iterator[tuple[int, Array, Floats, Floats, Floats]]:
-    """For each codebook: its frames, their terms, their Gaussians' shares and their likelihoods."""
-    size = mixtures.means.shape[2]
-    codebooks = np.searchsorted(mixtures.codebook_offsets, frames.senones, "right") - 1
-    all_terms = quadratic_terms(frames.features)
-    for codebook in np.unique(codebooks).tolist():
-        rows = np.flatnonzero(codebooks == codebook)
-        terms = all_terms[:, rows]
-        shares = terms @ mixtures.coefficients[:, :, codebook * size : (codebook + 1) * size]
-        best = shares.max(axis=2, keepdims=True)
-        shares = np.exp(np.maximum(shares - best, -mixtures.floor))
-        shares *= mixtures.weights_by_senone[:, frames.senones[rows]]
-        totals = shares.sum(axis=2, keepdims=True)
-        yield codebook, rows, terms, shares / totals, (np.log(totals) + best).sum(axis=0)[:, 0]
 
 
 def adapted(mixtures: TiedMixtures, everything: Floats, others: Floats) -> TiedMixtures:

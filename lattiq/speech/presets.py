@@ -1,7 +1,6 @@
 """The decoder's settings, from fast to accurate."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from lattiq.errors import LattiqError
@@ -9,25 +8,7 @@ from lattiq.speech.decoder.core import Settings
 
 _Preset = TypeVar("_Preset")
 
-_HMM = Settings(
-    lm_weight=7.0,
-    word_penalty=1.4,
-    beam=16.0,
-    word_beam=13.0,
-    max_active=3000,
-    lattice_beam=14.0,
-    max_density=300,
-    discount=0.95,
-)
-_CTC = Settings(
-    lm_weight=0.6,
-    word_penalty=0.0,
-    beam=24.0,
-    word_beam=20.0,
-    max_active=1000,
-    lattice_beam=14.0,
-    max_density=300,
-)
+_MAX_DENSITY = 300
 
 
 class Passes(NamedTuple):
@@ -37,16 +18,43 @@ class Passes(NamedTuple):
     second: Settings
 
 
-def _hmm(beam: float, max_active: int) -> Settings:
-    return replace(_HMM, beam=beam, word_beam=beam - 3, lattice_beam=beam - 2, max_active=max_active)
+def hmm_settings(beam: float, max_active: int) -> Settings:
+    return Settings(
+        lm_weight=8.0,  # each model brings its own
+        word_penalty=1.0,
+        beam=beam,
+        word_beam=beam - 2.5,
+        max_active=max_active,
+        lattice_beam=beam - 2,
+        max_density=_MAX_DENSITY,
+        discount=0.95,
+        posterior_scale=0.55,
+    )
+
+
+def _ctc_settings(beam: float, max_active: int) -> Settings:
+    return Settings(
+        lm_weight=0.8,
+        word_penalty=0.0,
+        beam=beam,
+        word_beam=beam - 2,
+        max_active=max_active,
+        lattice_beam=beam - 2,
+        max_density=_MAX_DENSITY,
+        posterior_scale=0.7,
+    )
 
 
 PRESETS = {
-    "fast": Passes(_hmm(13, 1000), _hmm(14, 1500)),
-    "default": Passes(_hmm(16, 3000), _hmm(20, 5000)),
-    "accurate": Passes(_hmm(19, 8000), _hmm(24, 15000)),
+    "fast": Passes(hmm_settings(11, 1000), hmm_settings(12.5, 1500)),
+    "default": Passes(hmm_settings(14, 3000), hmm_settings(17, 5000)),
+    "accurate": Passes(hmm_settings(17, 8000), hmm_settings(20, 15000)),
 }
-CTC_PRESETS = {"fast": replace(_CTC), "default": _CTC, "accurate": replace(_CTC)}
+CTC_PRESETS = {
+    "fast": _ctc_settings(12, 300),
+    "default": _ctc_settings(16, 1000),
+    "accurate": _ctc_settings(22, 5000),
+}
 
 
 def choose(presets: Mapping[str, _Preset], name: str) -> _Preset:

@@ -77,7 +77,9 @@ class LetterToSound:
         costs = np.full((len(letters) + 1, _BEAM_WIDTH), np.inf)
         trail[0, 0], costs[0, 0] = (self.model.start, 0, 0), 0
         graphones, offsets = np.concatenate(choices), offsets_of([len(each) for each in choices])
-        _search(self.model.tables, graphones.astype(np.int32), offsets.astype(np.int32), trail, costs)
+        _search(
+            self.model.tables, graphones.astype(np.int32), offsets.astype(np.int32), trail, costs
+        )
         chances: dict[Pronunciation, float] = defaultdict(float)
         steps = trail[:0:-1].tolist()
         for place, chance in enumerate(np.exp(costs[-1].min() - costs[-1]).tolist()):
@@ -115,11 +117,13 @@ class Pronouncer:
         self._extra = {} if extra is None else read_dictionary(extra, phones)
 
     def __call__(self, word: str) -> list[Pronunciation]:
-        listed = dict.fromkeys([*self._extra.get(word, ()), *self._builtin.get(word, ())])
-        if listed:
-            return list(listed)
+        if listed := self.listed(word):
+            return listed
         guesses = self.letter_to_sound.pronounce(word, 2)
         return [sounds for sounds, chance in guesses if chance >= _RIVAL_SHARE * guesses[0][1]]
+
+    def listed(self, word: str) -> list[Pronunciation]:
+        return list(dict.fromkeys([*self._extra.get(word, ()), *self._builtin.get(word, ())]))
 
     @cached_property
     def letter_to_sound(self) -> LetterToSound:
@@ -151,7 +155,7 @@ def pronouncing_dictionary() -> Dictionary:
 
 @kernel
 def _search(tables: Tables, graphones: Ints, offsets: Ints, trail: Ints, costs: Doubles) -> None:
-    """A beam search. After each letter, `trail` holds each survivor's state, parent and graphone."""
+    """A beam search. For each letter, `trail` holds the survivors' states, parents and choices."""
     last = len(offsets) - 2
     for letter in range(last + 1):
         kept, kept_costs = trail[letter + 1], costs[letter + 1]

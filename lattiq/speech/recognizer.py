@@ -1,7 +1,8 @@
 """The recogniser for HMM acoustic models: the default one, and those that users train."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
@@ -9,12 +10,12 @@ import numpy as np
 from lattiq.base.arrays import Floats
 from lattiq.base.files import PathLike
 from lattiq.lattice import Lattice, Word, best_path, concatenate
-from lattiq.speech.adaptation import ENOUGH_FRAMES, Adaptation, Evidence, Speaker, estimate
+from lattiq.speech.adaptation import ENOUGH_FRAMES, Adaptation, Evidence, Speaker, estimate, key_of
 from lattiq.speech.alignment import SILENT, align
-from lattiq.speech.audio import SAMPLE_RATE, Audio
-from lattiq.speech.decoder.core import Decoder
+from lattiq.speech.audio import SAMPLE_RATE, Audio, as_audio
+from lattiq.speech.decoder.core import Decoder, Settings
 from lattiq.speech.decoder.triphones import Triphones
-from lattiq.speech.features import FRAME_SHIFT, compute_features
+from lattiq.speech.features import FRAME_SHIFT, compute_features, power_spectra
 from lattiq.speech.language import Language
 from lattiq.speech.presets import PRESETS, choose
 from lattiq.speech.segmentation import utterances
@@ -46,13 +47,15 @@ class Recognizer:
         self._passes = choose(PRESETS, preset)
         self._voice = voice = Voice(model, dictionary)
         language = Language(lm, grammar, dictionary)
-        self._network = language.network(Triphones(voice.model), voice.spell, voice.fingerprint)
-        self._speaker = Speaker(voice.model.emissions, Adaptation())
+        # The default dictionary lacks one word of the default LM, not worth a training run.
+        spell = partial(voice.spell, guess=any((model, lm, dictionary, grammar)))
+        self._network = language.network(Triphones(voice.model), spell, voice.fingerprint)
+        self._speaker = Speaker(voice.model, Adaptation())
 
     def warm_up(self) -> None:
         """Compile the kernels, so that workers which start later find them in the cache."""
         noise = np.random.default_rng(0).normal(0, 0.01, SAMPLE_RATE).astype(np.float32)
-        costs = self._voice.model.emissions.costs(compute_features(noise))
+        costs = self._voice.model.emissions.costs(compute_features(power_spectra(noise)))
         best_path(self._first_pass.decode(costs), confidences=True)
         self._evidence(noise, [])
 
@@ -63,14 +66,14 @@ class Recognizer:
             InputError: the audio is unreadable, empty or truncated.
         """
         if adaptation is None:
-            speaker, decoder = Speaker(self._voice.model.emissions, Adaptation()), self._first_pass
+            speaker, decoder = Speaker(self._voice.model, Adaptation()), self._first_pass
         else:
             if adaptation is not self._speaker.adaptation:
-                self._speaker = Speaker(self._voice.model.emissions, adaptation)
+                self._speaker = Speaker(self._voice.model, adaptation)
             speaker, decoder = self._speaker, self._second_pass
         pieces = [
-            decoder.decode(speaker.emissions(samples).costs(speaker.features(samples)), start)
-            for start, samples in utterances(_as_audio(audio))
+            decoder.decode(speaker.costs(key_of(samples), power_spectra(samples)), start)
+            for start, samples in utterances(as_audio(audio))
         ]
         return concatenate(pieces)
 
@@ -85,19 +88,23 @@ class Recognizer:
             frames += len(each.senones)
             if frames >= ENOUGH_FRAMES:
                 break
-        return estimate(self._voice.model.emissions, evidence)
+        return estimate(self._voice.model, evidence)
 
     @cached_property
     def _first_pass(self) -> Decoder:
-        return Decoder(self._network, self._passes.first, FRAME_SHIFT)
+        return self._decoder(self._passes.first)
 
     @cached_property
     def _second_pass(self) -> Decoder:
-        return Decoder(self._network, self._passes.second, FRAME_SHIFT)
+        return self._decoder(self._passes.second)
+
+    def _decoder(self, settings: Settings) -> Decoder:
+        weighted = replace(settings, lm_weight=self._voice.model.lm_weight)
+        return Decoder(self._network, weighted, FRAME_SHIFT)
 
     def _aligned(self, audio: Audio | PathLike, lattice: Lattice) -> Iterator[Evidence]:
         words = best_path(lattice, confidences=True)
-        for utterance in utterances(_as_audio(audio)):
+        for utterance in utterances(as_audio(audio)):
             said = [w for w in words if utterance.start <= (w.start + w.end) / 2 < utterance.end]
             if said and (evidence := self._evidence(utterance.samples, said)):
                 yield evidence
@@ -106,13 +113,11 @@ class Recognizer:
         transcript = [self._voice.spell(word.text) for word in words]
         if not all(transcript):
             return None
-        alignment = align(self._voice.model, compute_features(samples), transcript)
+        spectra = power_spectra(samples)
+        model = self._voice.model.for_band(spectra.is_narrowband)
+        alignment = align(model, compute_features(spectra), transcript)
         if alignment is None:
             return None
         confidences = np.array([*(word.confidence for word in words), 1], np.float32)
-        is_speech = alignment.words != SILENT
-        return Evidence(samples, alignment.senones, confidences[alignment.words], is_speech)
-
-
-def _as_audio(audio: Audio | PathLike) -> Audio:
-    return audio if isinstance(audio, Audio) else Audio(audio)
+        trust, is_speech = confidences[alignment.words], alignment.words != SILENT
+        return Evidence(key_of(samples), spectra, alignment.senones, trust, is_speech)

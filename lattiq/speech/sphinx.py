@@ -1,6 +1,7 @@
 """The US English model in the `pocketsphinx` wheel. Only its files are used, never its code."""
 
 import re
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -8,8 +9,9 @@ import numpy as np
 
 from lattiq.base.arrays import Array, Floats, Ints, offsets_of
 from lattiq.errors import LattiqError
-from lattiq.speech.mixtures import TiedMixtures
-from lattiq.speech.model import ADVANCE, EXIT, FIRST, INSIDE, LAST, ONLY, STATES, STAY, AcousticModel
+from lattiq.speech.distributions.tied import TiedMixtures
+from lattiq.speech.features import narrowing
+from lattiq.speech.model import FIRST, INSIDE, LAST, ONLY, STATES, AcousticModel, transition_costs
 
 _VARIANCE_FLOOR = 1e-4
 _PHONE = np.dtype([("hmm", "<i4"), ("matrix", "<i4"), ("context", "u1", 4)])
@@ -46,6 +48,8 @@ def default_model() -> AcousticModel:
         weights=_read_weights(folder / "sendump", order),
         codebook_offsets=group_offsets[::STATES],
     )
+    projection = narrowing()
+    means, variances = emissions.means @ projection, emissions.variances @ projection**2
     noises = [number for number, phone in enumerate(phones) if phone.startswith("+")]
     return AcousticModel(
         phones=phones,
@@ -55,6 +59,7 @@ def default_model() -> AcousticModel:
         group_offsets=group_offsets,
         transitions=_read_transitions(folder / "transition_matrices"),
         emissions=emissions,
+        narrowband=replace(emissions, means=means, variances=variances),
     )
 
 
@@ -89,12 +94,7 @@ def _read_transitions(path: Path) -> Floats:
     reader.skip_text_header()
     phones, rows, columns, total = reader.ints(4)
     counts = reader.array("<f4", total).reshape(phones, rows, columns)
-    chances = counts / counts.sum(axis=2, keepdims=True)
-    onward = -np.log(chances.diagonal(1, 1, 2))
-    costs = np.full((phones, STATES, 3), np.inf, np.float32)
-    costs[:, :, STAY] = -np.log(chances.diagonal(0, 1, 2))
-    costs[:, :-1, ADVANCE], costs[:, -1, EXIT] = onward[:, :-1], onward[:, -1]
-    return costs
+    return transition_costs(counts.diagonal(1, 1, 2) / counts.sum(axis=2))
 
 
 def _read_weights(path: Path, order: Array) -> Floats:

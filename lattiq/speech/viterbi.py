@@ -65,7 +65,9 @@ def viterbi(
     for costs in blocks:
         first, base = frame, base + float(costs.base.sum(dtype=np.float64))
         while frame < first + len(costs.base):
-            frame = _advance(machine, trellis, choices, costs.relative[frame - first :], frame, beam)
+            frame = _advance(
+                machine, trellis, choices, costs.relative[frame - first :], frame, beam
+            )
             if frame < first + len(costs.base):
                 if len(choices) >= MAX_CHOICES:
                     raise BudgetExceeded("bytes of memory in an alignment", MAX_CHOICES)

@@ -19,7 +19,9 @@ class OnnxModel:
         try:
             import onnxruntime
         except ImportError:
-            raise LattiqError("ONNX models need onnxruntime: install lattiq's `onnx` extra") from None
+            raise LattiqError(
+                "ONNX models need onnxruntime: install lattiq's `onnx` extra"
+            ) from None
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 4

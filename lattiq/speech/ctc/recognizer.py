@@ -10,7 +10,7 @@ from lattiq.base.arrays import Array
 from lattiq.base.files import PathLike
 from lattiq.errors import InputError, LattiqError
 from lattiq.lattice import Lattice, concatenate
-from lattiq.speech.audio import Audio
+from lattiq.speech.audio import Audio, as_audio
 from lattiq.speech.ctc.emissions import place_of, read_emissions
 from lattiq.speech.ctc.onnx_model import OnnxModel
 from lattiq.speech.ctc.spelling import Speller
@@ -72,7 +72,7 @@ class CtcRecognizer:
         """Run the ONNX model on a recording of any length, and decode what it emits."""
         if self._model is None:
             raise LattiqError("decoding audio with a token list needs an ONNX model")
-        audio = audio if isinstance(audio, Audio) else Audio(audio)
+        audio = as_audio(audio)
         pieces = []
         for utterance in utterances(audio):
             emissions = self._model.emissions(utterance.samples)
@@ -109,7 +109,9 @@ class CtcRecognizer:
             costs = self._tokens.costs(emissions[start : start + longest])
             frames = len(costs.base)
             if start + frames < len(emissions):
-                speech = np.convolve(costs.relative[shortest:, BLANK], np.hanning(pause + 2), "valid")
+                speech = np.convolve(
+                    costs.relative[shortest:, BLANK], np.hanning(pause + 2), "valid"
+                )
                 frames = shortest + int(speech.argmin()) + pause // 2
             block = costs._replace(relative=costs.relative[:frames], base=costs.base[:frames])
             pieces.append(self._decoder.decode([block], start * self._frame_shift))

@@ -40,7 +40,11 @@ class Speller:
                 spellings = [self._merged_pieces(text), *self._likeliest_pieces(text)]
             case _:
                 spellings = [
-                    [name for phone in phones for name in self._phones.get(phone.rstrip("012"), "?")]
+                    [
+                        name
+                        for phone in phones
+                        for name in self._phones.get(phone.rstrip("012"), "?")
+                    ]
                     for phones in self._pronounce(word)
                 ]
         return self.numbered(spellings)

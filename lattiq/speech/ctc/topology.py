@@ -61,12 +61,16 @@ class Topology:
         nodes = _add_units(builder, tree, first, units[first], np.zeros(len(first), np.int32))
         builder.set_successors(separated + first - root[0], nodes)
         if self._has_separator:
-            nodes = _add_units(builder, tree, first, units[first], np.full(len(first), _UNSEPARATED))
+            nodes = _add_units(
+                builder, tree, first, units[first], np.full(len(first), _UNSEPARATED)
+            )
         builder.set_successors(joined + first - root[0], nodes)
         return builder.finish(_transitions(), np.ones(len(barred)), [0, 0], np.array([2, 2]))
 
 
-def _add_units(builder: GraphBuilder, tree: Tree, twigs: Array, units: Array, shapes: Array) -> Array:
+def _add_units(
+    builder: GraphBuilder, tree: Tree, twigs: Array, units: Array, shapes: Array
+) -> Array:
     """Return a node for each twig. Leaves with the same last unit and shape share theirs."""
     is_leaf = tree.phones[twigs] < 0
     keys = np.where(is_leaf, -1 - (units * 8 + shapes), twigs)

@@ -57,9 +57,13 @@ def _look_back(
         opening = _FAR
         for group in range(groups):
             onward, best = outlook[frame + 1, senones + next_groups[group]], _FAR
-            for senone in range(np.uint32(group_offsets[group]), np.uint32(group_offsets[group + 1])):
+            for senone in range(
+                np.uint32(group_offsets[group]), np.uint32(group_offsets[group + 1])
+            ):
                 stay = outlook[frame + 1, senone]
-                value = costs[frame, senone] + discount * ((stay if stay < onward else onward) - level)
+                value = costs[frame, senone] + discount * (
+                    (stay if stay < onward else onward) - level
+                )
                 outlook[frame, senone] = value
                 best = value if value < best else best
             outlook[frame, senones + group] = best

@@ -74,8 +74,8 @@ def find_or_claim(table: Table, node: int, state: int, word: int) -> tuple[int, 
     return index, True
 
 
-# A trace names the word end that a path came from, and how much of the path's cost is not that word's
-# acoustics. Both share one integer so that choosing between two paths takes no branch.
+# A trace names the word end that a path came from, and the part of its cost that is not the current
+# word's acoustics. Both share one integer so that choosing between two paths takes no branch.
 
 
 @inline_kernel

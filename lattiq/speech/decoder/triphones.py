@@ -87,7 +87,9 @@ class _Layout:
         model, builder = self.model, self.builder
         fillers = np.array(model.fillers)
         senones = model.senones[model.hmms[ONLY, model.silence, fillers, model.silence]]
-        nodes = builder.add_hmms(senones, fillers, builder.columns.any_phone, junction=_AFTER_FILLER)
+        nodes = builder.add_hmms(
+            senones, fillers, builder.columns.any_phone, junction=_AFTER_FILLER
+        )
         builder.set_successors(self.filler_row + np.arange(len(fillers)), nodes)
 
     def _add_last_phones(self) -> dict[int, Array]:
@@ -107,7 +109,10 @@ class _Layout:
         return dict(zip((LAST, ONLY), fan_outs.reshape(hmms.shape[:-1]), strict=True))
 
     def _add_first_phones(self, fan_outs: Array) -> None:
-        starts, ends = self.tree.offsets[self.branches[1:]], self.tree.offsets[self.branches[1:] + 1]
+        starts, ends = (
+            self.tree.offsets[self.branches[1:]],
+            self.tree.offsets[self.branches[1:] + 1],
+        )
         second = concatenated_ranges(starts, ends)
         # Each left context has one run of rows, which lists these twigs in this order.
         places = self.junction_rows[:, :1] + np.arange(len(second))

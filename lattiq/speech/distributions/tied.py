@@ -3,16 +3,22 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from lattiq.base.arrays import Floats, Ints
+from lattiq.base.arrays import Array, Floats, Ints
 from lattiq.base.jit import vector_kernel
+from lattiq.speech.distributions.gaussians import (
+    coefficients_of,
+    fitted,
+    quadratic_terms,
+    smoothed,
+    split_means,
+)
+from lattiq.speech.features import CEPSTRA, STREAMS, by_stream
+from lattiq.speech.model import BLOCK_FRAMES, STATES, Costs, Statistics
 from lattiq.speech.vector_math import exp, log
-from lattiq.speech.features import CEPSTRA, STREAMS
-from lattiq.speech.model import Costs
-
-BLOCK_FRAMES = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +43,7 @@ class TiedMixtures:
         densities = np.empty((*shape, codebooks * size), np.float32)
         mixed = np.empty((*shape, weights.shape[2]), np.float32)
         for first in range(0, len(features), BLOCK_FRAMES):
-            terms = quadratic_terms(features[first : first + BLOCK_FRAMES])
+            terms = quadratic_terms(by_stream(features[first : first + BLOCK_FRAMES]))
             frames = terms.shape[1]
             np.matmul(terms, self.coefficients, out=densities[:, :frames])
             base = np.zeros(frames, np.float32)
@@ -57,17 +63,51 @@ class TiedMixtures:
     @cached_property
     def coefficients(self) -> Floats:
         """What multiplies `quadratic_terms` to give log densities: [stream, term, Gaussian]."""
-        means, precisions = self.means.astype(np.float64), 1 / self.variances.astype(np.float64)
-        constants = (np.log(precisions / (2 * np.pi)) - means**2 * precisions).sum(-1, keepdims=True)
-        table = np.concatenate([-precisions / 2, means * precisions, constants / 2], axis=-1)
-        by_term = table.reshape(STREAMS, -1, 2 * CEPSTRA + 1).transpose(0, 2, 1)
-        return np.ascontiguousarray(by_term, np.float32)
+        table = coefficients_of(self.means, self.variances).reshape(STREAMS, -1, 2 * CEPSTRA + 1)
+        return np.ascontiguousarray(table.swapaxes(1, 2))
 
+    def posteriors(
+        self, features: Floats, senones: Ints
+    ) -> Iterator[tuple[int, Array, Floats, Floats, Floats]]:
+        """For each codebook: its frames, their terms, each Gaussian's share, and their scores."""
+        size = self.means.shape[2]
+        codebooks = np.searchsorted(self.codebook_offsets, senones, "right") - 1
+        all_terms = quadratic_terms(by_stream(features))
+        for codebook in np.unique(codebooks).tolist():
+            rows = np.flatnonzero(codebooks == codebook)
+            terms = all_terms[:, rows]
+            shares = terms @ self.coefficients[:, :, codebook * size : (codebook + 1) * size]
+            best = shares.max(axis=2, keepdims=True)
+            shares = np.exp(np.maximum(shares - best, -self.floor))
+            shares *= self.weights_by_senone[:, senones[rows]]
+            totals = shares.sum(axis=2, keepdims=True)
+            yield codebook, rows, terms, shares / totals, (np.log(totals) + best).sum(axis=0)[:, 0]
 
-def quadratic_terms(features: Floats) -> Floats:
-    """Return `[x², x, 1]` for each stream and frame."""
-    streams = features.reshape(-1, STREAMS, CEPSTRA).transpose(1, 0, 2)
-    return np.concatenate([streams**2, streams, np.ones_like(streams[..., :1])], axis=-1)
+    @classmethod
+    def flat(cls, mean: Floats, variance: Floats, group_offsets: Ints) -> Self:
+        offsets = group_offsets[::STATES]
+        means, variances = (
+            np.tile(each.reshape(STREAMS, 1, 1, CEPSTRA), (1, len(offsets) - 1, 1, 1))
+            for each in (mean, variance)
+        )
+        return cls(means, variances, np.ones((STREAMS, 1, offsets[-1]), np.float32), offsets)
+
+    def statistics(self, features: Floats, senones: Ints) -> Statistics:
+        sums = np.zeros((*self.means.shape[:3], 2 * CEPSTRA + 1))
+        counts = np.zeros(self.weights_by_senone.shape)
+        for codebook, rows, terms, shares, _ in self.posteriors(features, senones):
+            sums[:, codebook] = shares.swapaxes(1, 2) @ terms
+            own = np.arange(*self.codebook_offsets[codebook : codebook + 2])
+            counts[:, own] = (own[:, None] == senones[rows]).astype(np.float32) @ shares
+        return {"sums": sums, "counts": counts}
+
+    def reestimated(self, statistics: Statistics, group_offsets: Ints, split: bool) -> Self:
+        means, variances = fitted(statistics["sums"], self.means, self.variances)
+        weights = smoothed(statistics["counts"], group_offsets).swapaxes(1, 2)
+        if split:
+            means, variances = split_means(means, variances), np.tile(variances, (2, 1))
+            weights = np.tile(weights / 2, (2, 1))
+        return type(self)(means, variances, np.ascontiguousarray(weights), self.codebook_offsets)
 
 
 @vector_kernel

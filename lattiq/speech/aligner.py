@@ -1,0 +1,79 @@
+"""Word and phone times for a known transcript."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lattiq.base.arrays import Array, Floats
+from lattiq.base.files import PathLike
+from lattiq.errors import InputError
+from lattiq.speech.alignment import SILENT, align
+from lattiq.speech.audio import Audio, as_audio
+from lattiq.speech.features import FRAME_SHIFT, compute_features, power_spectra
+from lattiq.speech.segmentation import utterances
+from lattiq.speech.transcripts import spell_all, transcript_words
+from lattiq.speech.voice import Voice
+
+
+class AlignedPhone(NamedTuple):
+    phone: str
+    start: float
+    end: float
+
+
+class AlignedWord(NamedTuple):
+    text: str
+    start: float
+    end: float
+    phones: tuple[AlignedPhone, ...]
+
+
+class Aligner:
+    """Finds when each word of a transcript was said. The options are those of `Recognizer`.
+
+    >>> Aligner().align("hello.wav", "Hello, world!")[1].start           # doctest: +SKIP
+    0.62
+    """
+
+    def __init__(
+        self, *, model: PathLike | None = None, dictionary: PathLike | None = None
+    ) -> None:
+        self._voice = Voice(model, dictionary)
+
+    def align(self, audio: Audio | PathLike, transcript: str) -> list[AlignedWord]:
+        """Return the words in lower case, with times counted from the start of the file.
+
+        Raises:
+            InputError: the audio is unusable, a word has no pronunciation, or the words do not fit.
+        """
+        audio, words = as_audio(audio), transcript_words(transcript)
+        spelled = spell_all(words, self._voice.spell, audio.path)
+        features, times, is_narrowband = whole_features(audio)
+        alignment = align(self._voice.model.for_band(is_narrowband), features, spelled)
+        if alignment is None:
+            raise InputError(audio.path, f"its {len(words):,} words do not align with the audio")
+        firsts = np.flatnonzero(np.diff(alignment.segments, prepend=-1))
+        bounds = np.round(times[np.append(firsts, len(features))], 3).tolist()
+        phones: list[list[AlignedPhone]] = [[] for _ in words]
+        for segment, frame in enumerate(firsts.tolist()):
+            if alignment.words[frame] != SILENT:
+                name = self._voice.model.phones[alignment.phones[frame]]
+                phones[alignment.words[frame]].append(
+                    AlignedPhone(name, *bounds[segment : segment + 2])
+                )
+        return [
+            AlignedWord(word, each[0].start, each[-1].end, tuple(each))
+            for word, each in zip(words, phones, strict=True)
+        ]
+
+
+def whole_features(audio: Audio) -> tuple[Floats, Array, bool]:
+    """Return the features of all the audio, the time of each frame and of the end, and its band."""
+    features, times, bands = [], [], []
+    for start, samples in utterances(audio):
+        spectra = power_spectra(samples)
+        features.append(compute_features(spectra))
+        bands.append(spectra.is_narrowband)
+        times.append(start + FRAME_SHIFT * np.arange(len(features[-1])))
+    times.append(times[-1][-1:] + FRAME_SHIFT)
+    return np.concatenate(features), np.concatenate(times), 2 * sum(bands) > len(bands)

@@ -1,0 +1,1 @@
+"""The four kinds of output distribution, behind the one interface `model.Emissions`."""

@@ -1,0 +1,126 @@
+"""The work that training does on one shard of utterances. Tasks take paths and return sums."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from lattiq.base.arrayfile import read_arrays, write_arrays
+from lattiq.base.arrays import Floats, Ints, offsets_of
+from lattiq.errors import BudgetExceeded, InputError
+from lattiq.speech.aligner import whole_features
+from lattiq.speech.alignment import Transcript, align
+from lattiq.speech.audio import Audio
+from lattiq.speech.distributions.gaussians import quadratic_terms
+from lattiq.speech.features import DIMENSIONS
+from lattiq.speech.model import INSIDE, STATES, AcousticModel, Statistics
+from lattiq.speech.model_file import load_model
+
+_KIND, _VERSION = "training shard", 1
+
+
+class Example(NamedTuple):
+    id: str
+    audio: Audio
+    transcript: Transcript
+
+
+class Pass(NamedTuple):
+    """Align a shard with one model, or evenly if there is none, and gather sums for another."""
+
+    shard: Path
+    aligner: Path | None
+    learner: Path
+    by_context: bool  # gather for tying states, and not for the learner's distributions
+
+
+class Gathered(NamedTuple):
+    statistics: Statistics
+    left_out: dict[str, str]  # the cause, by utterance
+
+
+def prepare(task: tuple[Path, list[Example]]) -> Gathered:
+    """Compute a shard's features, unless an earlier run did."""
+    path, examples = task
+    try:
+        _, arrays, metadata = read_arrays(path, _KIND, _VERSION)
+    except InputError:
+        features, kept, left_out = [np.empty((0, DIMENSIONS), np.float32)], [], {}
+        for example in examples:
+            try:
+                features.append(whole_features(example.audio)[0])
+                kept.append((example.id, example.transcript))
+            except InputError as error:
+                left_out[example.id] = str(error)
+        offsets = offsets_of([len(each) for each in features[1:]])
+        arrays = {"features": np.concatenate(features), "offsets": offsets}
+        metadata = {"examples": json.dumps(kept), "left_out": left_out}
+        write_arrays(path, _KIND, _VERSION, arrays, metadata)
+    sums = quadratic_terms(arrays["features"]).sum(axis=0, dtype=np.float64)
+    return Gathered({"sums": sums}, metadata["left_out"])
+
+
+def gather(task: Pass) -> Gathered:
+    learner, _ = load_model(task.learner)
+    aligner = None if task.aligner is None else load_model(task.aligner)[0]
+    parts, left_out = [], {}
+    for name, features, transcript in _examples(task.shard):
+        labels = _labels(aligner or learner, features, transcript, evenly=aligner is None)
+        if labels is None:
+            left_out[name] = "its transcript does not align with its audio"
+        else:
+            parts.append((features, *labels))
+    if not parts:
+        return Gathered({}, left_out)
+    features, contexts, states = map(np.concatenate, zip(*parts, strict=True))
+    if task.by_context:
+        return Gathered(_context_sums(learner, features, contexts, states), left_out)
+    senones = learner.senones[learner.hmms[tuple(contexts.T)], states]
+    groups = contexts[:, 2] * STATES + states
+    visits = groups[np.diff(groups, prepend=-1) != 0]
+    size = len(learner.phones) * STATES
+    counts = {"frames": np.bincount(groups, None, size), "visits": np.bincount(visits, None, size)}
+    return Gathered(learner.emissions.statistics(features, senones) | counts, left_out)
+
+
+def _examples(shard: Path) -> Iterator[tuple[str, Floats, Transcript]]:
+    _, arrays, metadata = read_arrays(shard, _KIND, _VERSION)
+    utterances = np.split(arrays["features"], arrays["offsets"][1:])[:-1]
+    for (name, transcript), features in zip(
+        json.loads(metadata["examples"]), utterances, strict=True
+    ):
+        yield name, features, transcript
+
+
+def _labels(
+    model: AcousticModel, features: Floats, transcript: Transcript, evenly: bool
+) -> tuple[Ints, Ints] | None:
+    """Return each frame's phone in context, and its state."""
+    if not evenly:
+        try:
+            alignment = align(model, features, transcript)
+        except BudgetExceeded:
+            return None
+        return alignment and (alignment.contexts, alignment.states)
+    phones = np.array([model.silence, *(p for word in transcript for p in word[0]), model.silence])
+    if len(features) < STATES * len(phones):
+        return None
+    places, states = np.divmod(
+        np.arange(len(features)) * STATES * len(phones) // len(features), STATES
+    )
+    contexts = np.full((len(features), 4), model.silence, np.int32)
+    contexts[:, 0], contexts[:, 2] = INSIDE, phones[places]
+    return contexts, states.astype(np.int32)
+
+
+def _context_sums(
+    model: AcousticModel, features: Floats, contexts: Ints, states: Ints
+) -> Statistics:
+    """Only the contexts that occur are listed, so these are joined and not added."""
+    keys = np.ravel_multi_index((*contexts.T, states), (*model.hmms.shape, STATES))
+    order = np.argsort(keys, kind="stable")
+    seen, firsts = np.unique(keys[order], return_index=True)
+    terms = quadratic_terms(features[order]).astype(np.float64)
+    return {"keys": seen, "sums": np.add.reduceat(terms, firsts)}
