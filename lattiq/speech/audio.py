@@ -16,6 +16,7 @@ import numpy as np
 from lattiq.base.arrays import Floats
 from lattiq.base.files import PathLike, describe
 from lattiq.errors import InputError
+from lattiq.speech.clipping import unclipped
 
 SAMPLE_RATE = 16_000
 AUDIO_SUFFIXES = frozenset(
@@ -74,12 +75,12 @@ def channel_count(path: PathLike) -> int:
 
 
 def read_clip(audio: Audio) -> Floats:
-    """Return all the samples, between -1 and 1."""
+    """Return all the samples at once."""
     return np.concatenate(list(read_blocks(audio)))
 
 
 def read_blocks(audio: Audio) -> Iterator[Floats]:
-    """Stream the samples, between -1 and 1.
+    """Stream the samples. Full scale is 1, which only a restored clipped peak exceeds.
 
     Raises:
         InputError: the file is unreadable, truncated or damaged, or the stretch is empty.
@@ -97,11 +98,12 @@ def read_blocks(audio: Audio) -> Iterator[Floats]:
     with closing(read(audio.path, header, first)) as blocks:
         for block in blocks:
             block = block if last is None else block[: max(last - position, 0)]
-            mono = block.mean(axis=1) if audio.channel is None else block[:, audio.channel].copy()
-            if not np.isfinite(mono).all():
+            if not np.isfinite(block).all():
                 place = f"after {position / header.rate:.1f} s"
                 raise InputError(audio.path, "a sample is not a finite number", place)
             position += len(block)
+            mono = block.mean(axis=1) if audio.channel is None else block[:, audio.channel].copy()
+            mono = unclipped(mono, header.rate)
             yield mono if header.rate == SAMPLE_RATE else resampler.resample_chunk(mono)
             if last is not None and position >= last:
                 break

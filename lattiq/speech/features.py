@@ -58,7 +58,13 @@ def power_spectra(samples: Floats) -> Spectra:
 def cepstra(spectra: Spectra, warp: float = 1.0) -> Floats:
     """`warp` above 1 listens at higher frequencies, which suits a shorter vocal tract."""
     energies = (spectra.power @ _mel_filters(warp, spectra.is_narrowband)).astype(np.float64)
-    _remove_noise(energies, np.empty((5, FILTERS)))
+    # Digital silence, and the frames that overlap it, would tell the tracker there is no noise.
+    is_sound = np.convolve(energies.max(axis=1) == 0, np.ones(5))[2:-2] == 0
+    if is_sound.any():
+        sounds = energies[is_sound]
+        _remove_noise(sounds, np.empty((5, FILTERS)))
+        energies[is_sound] = sounds
+    energies[~is_sound] = 0
     heard = slice(_NARROW_FILTERS if spectra.is_narrowband else FILTERS)
     return (np.log(energies[:, heard] + 1e-4) @ _cosine_transform()[heard]).astype(np.float32)
 
@@ -141,7 +147,7 @@ def _remove_noise(energies: Doubles, tracks: Doubles) -> None:
         peak[i] = 0.0
     for frame in range(len(energies)):
         for i in range(FILTERS):
-            # The tiny term keeps digital silence from decaying into denormal numbers.
+            # The tiny term keeps an empty filter from decaying into denormal numbers.
             power[i] = 0.7 * power[i] + 0.3 * energies[frame, i] + 1e-30
             noise[i] = _lower_envelope(noise[i], power[i])
             signal = max(power[i] - noise[i], 1.0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattiq.base.arrays import Doubles, Floats, Ints
+from lattiq.base.arrays import Array, Doubles, Floats, Ints
 from lattiq.speech.distributions.tied import TiedMixtures
 from lattiq.speech.features import CEPSTRA
 
@@ -63,7 +63,7 @@ def adapted(mixtures: TiedMixtures, everything: Floats, others: Floats) -> TiedM
 
 
 def _normal_equations(
-    means: Floats, extended: Floats, precisions: Floats, sums: Floats
+    means: Floats, extended: Floats, precisions: Array, sums: Floats
 ) -> tuple[Doubles, Doubles]:
     """One system for each stream, codebook and dimension, whose solution is added to the means."""
     counts = sums[..., -1:]

@@ -27,7 +27,7 @@ class Costs(NamedTuple):
     base: Floats  # [frame]
 
     @classmethod
-    def of(cls, costs: Floats) -> Self:
+    def of(cls, costs: Array) -> Self:
         base = costs.min(axis=1)
         return cls(costs - base[:, None], base)
 

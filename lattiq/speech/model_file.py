@@ -42,7 +42,10 @@ def load_model(path: PathLike) -> tuple[AcousticModel, Dictionary]:
         fillers=tuple(metadata["fillers"]),
         emissions=DISTRIBUTIONS[name](*(arrays[f"emissions.{each}"] for each in _parameters(name))),
         lm_weight=metadata["lm_weight"],
-        **{table: arrays[table] for table in _TABLES},
+        hmms=arrays["hmms"],
+        senones=arrays["senones"],
+        group_offsets=arrays["group_offsets"],
+        transitions=arrays["transitions"],
     )
     dictionary: Dictionary = {}
     for word, *sounds in (entry.split(" ") for entry in unpack_words(arrays["dictionary"])):

@@ -13,7 +13,7 @@ from lattiq.speech.distributions.tied import TiedMixtures
 from lattiq.speech.features import narrowing
 from lattiq.speech.model import FIRST, INSIDE, LAST, ONLY, STATES, AcousticModel, transition_costs
 
-_VARIANCE_FLOOR = 1e-4
+_COLLAPSED_VARIANCE = 0.01
 _PHONE = np.dtype([("hmm", "<i4"), ("matrix", "<i4"), ("context", "u1", 4)])
 
 
@@ -44,7 +44,7 @@ def default_model() -> AcousticModel:
     group_offsets = offsets_of(np.bincount(groups)).astype(np.int32)
     emissions = TiedMixtures(
         means=_read_gaussians(folder / "means"),
-        variances=np.maximum(_read_gaussians(folder / "variances"), np.float32(_VARIANCE_FLOOR)),
+        variances=_widened(_read_gaussians(folder / "variances")),
         weights=_read_weights(folder / "sendump", order),
         codebook_offsets=group_offsets[::STATES],
     )
@@ -87,6 +87,12 @@ def _read_gaussians(path: Path) -> Floats:
     codebooks, streams, densities = reader.ints(3)
     total = reader.ints(streams + 1)[-1]
     return reader.array("<f4", total).reshape(codebooks, streams, densities, -1).swapaxes(0, 1)
+
+
+def _widened(variances: Floats) -> Floats:
+    """A few Gaussians collapsed onto constant input in training, and would hear words in it."""
+    is_collapsed = variances.min(axis=-1, keepdims=True) < _COLLAPSED_VARIANCE
+    return np.where(is_collapsed, variances.mean(axis=(1, 2), keepdims=True), variances)
 
 
 def _read_transitions(path: Path) -> Floats:

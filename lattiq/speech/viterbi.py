@@ -50,7 +50,9 @@ def viterbi(
     The automaton must be topologically sorted. `columns[arc]` says which costs its states read.
     """
     machine = _Machine(
-        *(frozen(array, np.int32) for array in (fst.offsets, owners_of(fst.offsets), fst.targets)),
+        fst.offsets,
+        frozen(owners_of(fst.offsets), np.int32),
+        fst.targets,
         fst.weights,
         frozen(columns, np.int32),
         frozen(transitions, np.float32),

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
+from pocketsphinx import Decoder
 
 from lattiq import lm
 from lattiq.errors import InputError, LattiqError
@@ -27,8 +28,6 @@ def rewritten(sample, folder, change, rate=16000):
 
 
 def test_cepstra_equal_those_of_pocketsphinx(sample, tmp_path):
-    from pocketsphinx import Decoder
-
     path, _ = sample["farm-1"]
     peer = Decoder(mfclogdir=str(tmp_path), loglevel="FATAL", lm=None)
     peer.set_align_text("the")
@@ -42,19 +41,30 @@ def test_cepstra_equal_those_of_pocketsphinx(sample, tmp_path):
     assert ours[:frames] == pytest.approx(theirs[:frames], abs=0.02)
 
 
+def peer_transcript(peer, path):
+    peer.start_utt()
+    samples = np.clip(read_clip(Audio(path)) * 32768, -32768, 32767).astype(np.int16)
+    peer.process_raw(samples.tobytes(), full_utt=True)
+    peer.end_utt()
+    return peer.hyp().hypstr if peer.hyp() else ""
+
+
 @pytest.mark.parametrize(
-    ("change", "rate", "limit"),
+    ("change", "rate"),
     [
-        (lambda x: x, 16000, 0.25),
-        (lambda x: np.clip(4 * x, -1, 1), 16000, 0.35),
-        (lambda x: np.pad(x, 40000), 16000, 0.3),
-        (lambda x: soxr.resample(x, 16000, 8000), 8000, 0.35),
+        (lambda x: x, 16000),
+        (lambda x: np.clip(4 * x, -1, 1), 16000),
+        (lambda x: np.pad(x, 40000), 16000),
+        (lambda x: soxr.resample(x, 16000, 8000), 8000),
     ],
     ids=["clean", "clipped", "digital silence", "telephone"],
 )
-def test_the_sample_is_recognised(recognizer, sample, tmp_path, change, rate, limit):
-    lattices = [recognizer.decode(path) for path in rewritten(sample, tmp_path, change, rate)]
-    assert error_rate([words for _, words in sample.values()], lattices) < limit
+def test_no_more_errors_than_pocketsphinx(recognizer, sample, tmp_path, change, rate):
+    paths, peer = list(rewritten(sample, tmp_path, change, rate)), Decoder(loglevel="FATAL")
+    references = [words for _, words in sample.values()]
+    theirs = jiwer.wer([*map(" ".join, references)], [peer_transcript(peer, p) for p in paths])
+    ours = error_rate(references, [recognizer.decode(path) for path in paths])
+    assert ours <= theirs
 
 
 @pytest.mark.parametrize("samples", [1, 300, 700, 48000])

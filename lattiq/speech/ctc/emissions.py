@@ -90,7 +90,8 @@ def _json_matrices(path: PathLike) -> Iterator[tuple[str | None, Any]]:
 
 
 def _text_matrices(path: PathLike) -> Iterator[tuple[str | None, Any]]:
-    key, rows, number = None, None, 0
+    key, number = None, 0
+    rows: list[Array] | None = None
     for number, line in read_lines(path):
         if rows is None:
             if not line.strip():

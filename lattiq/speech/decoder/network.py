@@ -70,7 +70,10 @@ def build_network(
 
 def save_network(network: Network, path: Path) -> None:
     graph = network.graph._replace(nodes=network.graph.nodes.view(np.uint8))
-    arrays = {"labels": network.labels, "vocabulary": pack_words(network.vocabulary)}
+    arrays: dict[str, Array] = {
+        "labels": network.labels,
+        "vocabulary": pack_words(network.vocabulary),
+    }
     for part in (network.tree, graph, network.grammar):
         arrays |= {f"{type(part).__name__}.{name}": array for name, array in part._asdict().items()}
     write_arrays(path, _KIND, VERSION, arrays)

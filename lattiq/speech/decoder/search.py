@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattiq.base.arrays import Array, Floats, Ints, Longs
+from lattiq.base.arrays import Array, Floats, Ints, Longs, Record
 from lattiq.base.jit import inline_kernel, kernel
 from lattiq.speech.decoder.graph import NO_JUNCTION, START, Graph
 from lattiq.speech.decoder.lm_lookahead import Lookahead, block_for
@@ -110,7 +110,7 @@ def _least(first: np.float32, second: np.float32) -> np.float32:
 
 
 @inline_kernel
-def _leave(token: np.record, transitions: Floats) -> tuple[np.float32, int]:
+def _leave(token: Record, transitions: Floats) -> tuple[np.float32, int]:
     """Return the cost and the trace of the best path out of a token's HMM."""
     hmm = token.transitions
     early, trace = _better(
@@ -224,7 +224,7 @@ def _travel(
 
 
 @inline_kernel
-def _report(search: Search, path: np.record, place: int, word_ends: Array) -> int:
+def _report(search: Search, path: Record, place: int, word_ends: Array) -> int:
     index: int = search.counters[WORD_ENDS]
     search.counters[WORD_ENDS] += 1
     word_end = word_ends[index]
@@ -244,7 +244,7 @@ def _expand(
     word_beam: np.float32,
     costs: Floats,
     outlook: Floats,
-    start: np.record,
+    start: Record,
 ) -> None:
     """Follow a path through any nodes that take no time, into every HMM within the beam."""
     tree, entries, stack = lookahead.tree, lookahead.entries, search.stack

@@ -33,7 +33,7 @@ def fitted(sums: Doubles, means: Floats, variances: Floats) -> tuple[Floats, Flo
     return centres.astype(np.float32), np.maximum(spread, floor).astype(np.float32)
 
 
-def split_means(means: Floats, variances: Floats) -> Floats:
+def split_means(means: Floats, variances: Array) -> Floats:
     """Double the components, which are the last axis but one, by nudging two copies apart."""
     nudge = 0.2 * np.sqrt(variances) * np.random.default_rng(0).choice([-1, 1], means.shape)
     return np.concatenate([means + nudge, means - nudge], axis=-2, dtype=np.float32)
@@ -44,7 +44,7 @@ def smoothed(counts: Doubles, group_offsets: Ints) -> Floats:
     pooled = np.add.reduceat(counts, group_offsets[:-1], axis=1) + 0.05
     prior = (pooled / pooled.sum(axis=2, keepdims=True))[:, owners_of(group_offsets)]
     blended = counts + _GROUP_FRAMES * prior
-    return np.maximum(blended / blended.sum(axis=2, keepdims=True), 1e-6, dtype=np.float32)
+    return np.asarray((blended / blended.sum(axis=2, keepdims=True)).clip(1e-6), np.float32)
 
 
 def frames_by_senone(features: Floats, senones: Ints) -> Iterator[tuple[int, Array]]:
