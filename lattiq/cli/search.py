@@ -1,0 +1,132 @@
+"""`lattiq search`, `lattiq serve` and `lattiq kws`."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from lattiq.cli.options import Address, CollectionPath, PassName, Workers
+
+app = typer.Typer()
+
+_MATCHING = "What matches"
+
+Language = Annotated[
+    str | None,
+    Option(
+        metavar="L", help="The morphology; by default the collection's.", rich_help_panel=_MATCHING
+    ),
+]
+Lexicons = Annotated[
+    list[Path] | None,
+    Option(
+        "--lexicon",
+        metavar="FILE",
+        help="Add a UniMorph table or a transducer to the morphology. May be repeated.",
+        rich_help_panel=_MATCHING,
+    ),
+]
+
+
+@app.command()
+def search(
+    collection: CollectionPath,
+    query: Annotated[
+        str | None, Argument(metavar="QUERY", help="""Such as child, or '"take a walk"'.""")
+    ] = None,
+    queries: Annotated[Path | None, Option(metavar="FILE", help="One query a line.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object a line.")] = False,
+    limit: Annotated[int, Option(min=0, metavar="N", help="Hits to show; 0 for all.")] = 10,
+    offset: Annotated[int, Option(min=0, metavar="N", help="Hits to skip.")] = 0,
+    context: Annotated[int, Option(min=0, metavar="N", help="Words on each side.")] = 8,
+    count: Annotated[bool, Option("--count", help="Print only the number of hits.")] = False,
+    documents: Annotated[bool, Option("--documents", help="Rank documents, not hits.")] = False,
+    explain: Annotated[bool, Option("--explain", help="Also show the forms searched.")] = False,
+    exact: Annotated[
+        bool, Option("--exact", help="Do not inflect words.", rich_help_panel=_MATCHING)
+    ] = False,
+    lang: Language = None,
+    lexicons: Lexicons = None,
+    grammar: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Keep hits that this acceptor accepts.", rich_help_panel=_MATCHING
+        ),
+    ] = None,
+    min_score: Annotated[
+        float,
+        Option(min=0, max=1, metavar="P", help="Drop less likely hits.", rich_help_panel=_MATCHING),
+    ] = 0.0,
+    max_pause: Annotated[
+        float,
+        Option(
+            metavar="SECONDS", help="The longest silence in a phrase.", rich_help_panel=_MATCHING
+        ),
+    ] = 1.0,
+    sound_alike: Annotated[
+        bool, Option(help="Seek unknown words by their sound.", rich_help_panel=_MATCHING)
+    ] = True,
+    pass_name: PassName = None,
+    workers: Workers = None,
+    address: Address = None,
+) -> None:
+    """Find words and phrases in all their forms."""
+    from lattiq.base.textfile import read_lines
+    from lattiq.cli.hits import Printer
+    from lattiq.errors import BudgetExceeded
+    from lattiq.index import QueryError, Searcher, SearchOptions
+
+    if (query is None) == (queries is None):
+        raise typer.BadParameter("give either a QUERY or --queries FILE")
+    on_cluster = bool(address) or (workers or 1) > 1
+    if documents and on_cluster:
+        raise typer.BadParameter(
+            "--documents runs in one process: leave out --workers and --address"
+        )
+    options = SearchOptions(
+        pass_name=pass_name,
+        lang=lang,
+        lexicons=tuple(str(path.absolute()) for path in lexicons or ()),
+        grammar=str(grammar.absolute()) if grammar else None,
+        exact=exact,
+        limit=limit,
+        offset=offset,
+        context=context,
+        min_score=min_score,
+        max_pause=max_pause,
+        sound_alike=sound_alike,
+        count_only=count,
+    )
+    searcher = Searcher(collection, **asdict(options))
+    if missing := searcher.snapshot.unindexed(pass_name):
+        print(
+            f"warning: {missing:,} documents are not searched: run `lattiq index`", file=sys.stderr
+        )
+    lines = read_lines(queries) if queries else [(0, query or "")]
+    batch = [(number, line) for number, line in lines if line.strip() or not queries]
+    remote = None
+    if on_cluster:
+        from lattiq.jobs import search_batch
+
+        typed = [line for _, line in batch]
+        remote = iter(search_batch(collection, typed, options, workers=workers, address=address))
+
+    printer, refused = Printer(options, as_json=as_json, in_batch=bool(queries)), False
+    for number, line in batch:
+        try:
+            if documents:
+                printer.ranking(searcher.rank(line))
+            else:
+                printer.results(next(remote) if remote else searcher.search(line))
+            if explain:
+                printer.expansions(searcher.explain(line))
+        except (QueryError, BudgetExceeded) as error:
+            if not queries:
+                raise
+            print(f"{queries}, line {number}: {error}", file=sys.stderr)
+            refused = True
+    if refused:
+        raise typer.Exit(3)

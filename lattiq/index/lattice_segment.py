@@ -1,0 +1,112 @@
+"""A segment of speech: turning the paths that match a query into hits."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+
+import numpy as np
+
+from lattiq.base.arrays import Doubles, Longs
+from lattiq.index.automata import START, Dfa, determinize
+from lattiq.index.budget import Budget
+from lattiq.index.factor_transducer import FactorTransducer
+from lattiq.index.lattice_walk import Matches, walk
+from lattiq.index.pattern import Pattern
+from lattiq.index.segment import Excerpt, Segment
+from lattiq.index.spans import ELLIPSIS, Spans, leaders, pooled, strongest
+from lattiq.index.store import Store
+
+# A phrase is sought only near its rarest word if its first has this many times more arcs.
+_NARROWING_RATIO = 8
+_NARROWING_ARCS = 500
+
+
+class LatticeSegment(Segment):
+    kind = "speech"
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
+        self.index = FactorTransducer(store)
+        self._origins = store.array("origins")
+        self._best_middles = store.array("best_middles")
+        self._best_words = store.array("best_words")
+
+    def find(self, pattern: Pattern, budget: Budget) -> Spans:
+        slots = [self.vocabulary.select(slot) for slot in pattern.slots]
+        if not all(slots):
+            return Spans.joined([])
+        dfa = self.automaton(pattern)
+        arcs = self._first_arcs(dfa, slots, pattern.max_pause, budget)
+        matches, trail = walk(self.index, dfa, arcs, pattern.max_pause, budget)
+        if not len(matches.nodes):
+            return Spans.joined([])
+        starts, ends = self.index.starts(matches.first_arcs), self.index.ends(matches.last_arcs)
+        # Where matches vary in length, one path can hold several that overlap, and adding those
+        # would count it twice. It holds only one that starts at a given word.
+        rivalry_ends = ends if slots else self.index.ends(matches.first_arcs)
+        heads = leaders(starts, rivalry_ends, matches.probabilities, budget)
+        shown, scores = _hits(matches, heads)
+        spans = Spans.of(starts[shown], ends[shown], scores, trail.spell(matches.nodes[shown]))
+        if slots:
+            return spans
+        return strongest(spans, budget, spans.scores * (spans.ends - spans.starts))
+
+    def excerpt(
+        self, document: int, start: int, end: int, words: Sequence[int], around: int
+    ) -> Excerpt:
+        spelled, middles = self.vocabulary.words, self._best_middles.data
+        origin, limit = self.bounds[document : document + 2].tolist()
+        first, last = bisect_left(middles, origin), bisect_left(middles, limit)
+        left, right = (
+            bisect_left(middles, start, first, last),
+            bisect_left(middles, end, first, last),
+        )
+        before = self._best_words[max(left - around, first) : left].tolist()
+        after = self._best_words[right : min(right + around, last)].tolist()
+        shift = int(self._origins[document]) - origin
+        return Excerpt(
+            (start + shift) / 1000,
+            (end + shift) / 1000,
+            " ".join("…" if word == ELLIPSIS else spelled[word] for word in words if word),
+            "".join(f"{spelled[word]} " for word in before),
+            "".join(f" {spelled[word]}" for word in after),
+        )
+
+    def word_positions(self, places: Longs) -> Longs:
+        return self._best_middles.searchsorted(places)
+
+    def _determinize(self, pattern: Pattern) -> Dfa:
+        select = self.vocabulary.select
+        members = {words: np.array(select(words), np.int64) for words in pattern.nfa.sets()}
+        return determinize(pattern.nfa, members, len(self.vocabulary))
+
+    def _first_arcs(
+        self, dfa: Dfa, slots: list[list[int]], max_pause: int, budget: Budget
+    ) -> Longs:
+        if not slots:
+            return self.index.arcs_of(dfa.symbols_from(START), budget)
+        counts = [self.index.count(words) for words in slots]
+        rarest = counts.index(min(counts))
+        if not counts[rarest]:
+            return np.zeros(0, np.int64)
+        if counts[0] < _NARROWING_RATIO * counts[rarest] + _NARROWING_ARCS:
+            return self.index.arcs_of(slots[0], budget)
+        times = self.index.starts(self.index.arcs_of(slots[rarest], budget))
+        reach = rarest * (self.index.longest_word + max_pause)
+        return self.index.arcs_before(slots[0], times, reach, budget)
+
+
+def _hits(matches: Matches, heads: Longs) -> tuple[Longs, Doubles]:
+    """Add up each group of matches, and choose the best match of its likeliest wording."""
+    size = len(heads)
+    shown = np.arange(size)
+    totals = np.bincount(heads, matches.probabilities, size)
+    differing = matches.wordings != matches.wordings.take(heads)
+    if differing.any():
+        dissent = np.bincount(heads[differing], matches.probabilities[differing], size)
+        contested = np.flatnonzero((2 * dissent > totals).take(heads))
+        keys = (heads[contested], matches.wordings[contested])
+        candidates, sums = pooled(keys, matches.probabilities[contested])
+        winners = contested[candidates[pooled((keys[0][candidates],), sums)[0]]]
+        shown[heads[winners]] = winners
+    leading = np.flatnonzero(totals)
+    return shown[leading], np.minimum(totals[leading], 1.0)

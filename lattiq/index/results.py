@@ -1,0 +1,68 @@
+"""What a search returns."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from lattiq.errors import LattiqError
+
+# What NIST's term-weighted value charges for the rate of false alarms, beside that of misses.
+BETA = 999.9
+
+
+@dataclass(slots=True)
+class Hit:
+    """One occurrence. `start` and `end` are seconds in speech and character offsets in text."""
+
+    query: str
+    doc: str
+    start: float
+    end: float
+    text: str
+    score: float  # its probability
+    kind: Literal["text", "speech"]
+    before: str
+    after: str
+    sounds_alike: bool = False  # found by its sound, because the recogniser lacks the word
+    decision: bool = True  # it reaches the query's threshold
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__}
+
+
+@dataclass(slots=True)
+class Results:
+    """A page of hits, best first, and counts over the whole collection."""
+
+    query: str
+    hits: list[Hit]
+    total: int
+    expected: float  # the sum of all scores: how often the query probably occurs
+    threshold: float  # the score from which a spoken hit adds to the term-weighted value
+    error: LattiqError | None = None  # in a batch, why this query could not be run
+
+
+@dataclass(slots=True)
+class RankedDocument:
+    doc: str
+    relevance: float  # BM25 over expected counts
+    score: float  # the probability that the document satisfies the query
+    expected: float
+    hit: Hit  # its best
+
+    def to_json(self) -> dict[str, Any]:
+        fields = {"relevance": self.relevance, "score": self.score, "expected": self.expected}
+        return {"query": self.hit.query, "doc": self.doc, **fields, "hit": self.hit.to_json()}
+
+
+@dataclass(slots=True)
+class Ranking:
+    """A page of documents, the most relevant first."""
+
+    query: str
+    documents: list[RankedDocument]
+    total: int
+
+
+def term_threshold(expected: float, seconds: float) -> float:
+    """Return the score at which a hit's expected gain equals its cost (Miller et al. 2007)."""
+    return BETA * expected / (seconds + (BETA - 1) * expected) if expected else 0.0

@@ -1,0 +1,117 @@
+"""Searching a collection."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+from lattiq.base.files import PathLike
+from lattiq.errors import BudgetExceeded, LattiqError
+from lattiq.index.collecting import Partial, collect, concluded
+from lattiq.index.explaining import Expansion, explain
+from lattiq.index.options import SearchOptions
+from lattiq.index.parser import parse
+from lattiq.index.planning import Plan, Planner
+from lattiq.index.ranking import rank
+from lattiq.index.results import Ranking, Results
+from lattiq.index.shelf import Shelf, Volume
+from lattiq.index.syntax import Query, QueryError
+from lattiq.storage import Snapshot
+from lattiq.text.morphology import Morphology
+
+_MAX_PLANNERS = 8
+
+
+class Searcher:
+    """Answers queries from a snapshot of a collection, whatever is committed meanwhile.
+
+    Keyword arguments, here as defaults and in each call, are the fields of `SearchOptions`.
+    Threads may share a searcher.
+
+    >>> for hit in Searcher("talks").search("child", limit=3).hits:  # doctest: +SKIP
+    ...     print(hit.doc, hit.start, hit.text, hit.score)
+    """
+
+    def __init__(self, collection: PathLike, **options: Any) -> None:
+        self._options = SearchOptions(**options)
+        self._planner = lru_cache(_MAX_PLANNERS)(_planner)
+        self._shelf = self._opened(Shelf(Snapshot.open(collection)))
+
+    def refresh(self) -> bool:
+        """Move on to the newest commit, and tell whether there was one."""
+        shelf = self._shelf
+        snapshot = shelf.snapshot.refreshed()
+        if snapshot is not shelf.snapshot:
+            self._shelf = self._opened(Shelf(snapshot, shelf))
+        return snapshot is not shelf.snapshot
+
+    def search(self, query: str, **options: Any) -> Results:
+        """Return a page of hits, best first, and their count.
+
+        Raises:
+            QueryError: the query does not parse.
+            BudgetExceeded: it needs more work than is allowed.
+        """
+        chosen, shelf = self._with(options), self._shelf
+        partial = collect(query, *self._prepare(query, chosen, shelf), chosen, chosen.offset)
+        return concluded(partial, shelf.seconds)
+
+    def search_many(self, queries: Iterable[str], **options: Any) -> Iterator[Results]:
+        """Search for each query. One that is refused has no hits, and its `error` says why."""
+        chosen, shelf = self._with(options), self._shelf
+        for query in queries:
+            yield concluded(self._attempt(query, chosen, shelf, chosen.offset), shelf.seconds)
+
+    def rank(self, query: str, **options: Any) -> Ranking:
+        """Return a page of the documents that satisfy a query, the most relevant first."""
+        chosen = self._with(options)
+        return rank(query, *self._prepare(query, chosen, self._shelf), chosen)
+
+    def explain(self, query: str, **options: Any) -> list[Expansion]:
+        """Return, for each term of a query, the words of the collection that it stands for."""
+        return explain(*self._prepare(query, self._with(options), self._shelf))
+
+    @property
+    def snapshot(self) -> Snapshot:
+        return self._shelf.snapshot
+
+    def _opened(self, shelf: Shelf) -> Shelf:
+        """Map the segments at once, because a later commit may remove their files."""
+        while True:
+            try:
+                shelf.volumes(self._options.pass_name)
+            except LattiqError:
+                newer = shelf.snapshot.refreshed()
+                if newer is shelf.snapshot:
+                    raise
+                shelf = Shelf(newer, shelf)
+            else:
+                return shelf
+
+    def _with(self, changes: dict[str, Any]) -> SearchOptions:
+        return replace(self._options, **changes) if changes else self._options
+
+    def _prepare(
+        self, typed: str, options: SearchOptions, shelf: Shelf, names: Collection[str] | None = None
+    ) -> tuple[Query, Plan, list[Volume]]:
+        query = parse(typed, shelf.columns)
+        planner = self._planner(options.lang or shelf.snapshot.language, tuple(options.lexicons))
+        plan = Plan(planner, options.exact, round(1000 * options.max_pause), {})
+        return query, plan, shelf.volumes(options.pass_name, names)
+
+    def _attempt(
+        self,
+        query: str,
+        options: SearchOptions,
+        shelf: Shelf,
+        skip: int,
+        names: Collection[str] | None = None,
+    ) -> Partial:
+        try:
+            return collect(query, *self._prepare(query, options, shelf, names), options, skip)
+        except (QueryError, BudgetExceeded) as error:
+            return Partial(query, [], error=error)
+
+
+def _planner(language: str, lexicons: tuple[str, ...]) -> Planner:
+    return Planner(Morphology(language))

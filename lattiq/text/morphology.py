@@ -1,0 +1,85 @@
+"""Which words are forms of one another."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple, Protocol
+
+from lattiq.text.languages import ENCLITICS, PROCLITICS, check_language
+from lattiq.text.lemma_dictionary import LemmaDictionary, load_dictionary
+from lattiq.text.tokens import fold
+
+_MAX_REMEMBERED_WORDS = 1 << 17
+
+
+class Analysis(NamedTuple):
+    lemma: str
+    tags: frozenset[str] = frozenset()
+
+
+class Lexicon(Protocol):
+    """A user's own relation between folded forms and their analyses."""
+
+    def analyse(self, form: str) -> Iterable[Analysis]: ...
+
+    def generate(self, lemma: str) -> Iterable[tuple[str, frozenset[str]]]:
+        """Return a lemma's forms, each with its tags."""
+
+
+class Morphology:
+    """A language's dictionary, any lexicons of the user's, and guesses at the words they lack.
+
+    >>> sorted(analysis.lemma for analysis in Morphology("en").analyse("Leaves"))
+    ['leaf', 'leave', 'leaves']
+    """
+
+    def __init__(self, language: str, lexicons: Sequence[Lexicon] = ()) -> None:
+        self.language = check_language(language)
+        self.lexicons = tuple(lexicons)
+        self._before = PROCLITICS.get(self.language, ())
+        self._after = ENCLITICS.get(self.language, ())
+        self._analyses = lru_cache(_MAX_REMEMBERED_WORDS)(self._find_analyses)
+
+    def analyse(self, word: str) -> frozenset[Analysis]:
+        """Return every reading of a word. One is always the word itself, without tags."""
+        return self._analyses(fold(word))
+
+    def forms(self, lemma: str, tags: frozenset[str] = frozenset()) -> set[str]:
+        """Return the listed forms of a folded lemma that have all of the tags."""
+        forms = {
+            form
+            for lexicon in self.lexicons
+            for form, its_tags in lexicon.generate(lemma)
+            if tags <= its_tags
+        }
+        if not tags:
+            forms |= {lemma, *(self._dictionary.forms(lemma) if self._dictionary else ())}
+        return forms
+
+    def with_clitics(self, forms: set[str]) -> set[str]:
+        """Add spellings such as "child's" and "l'enfant"."""
+        before = {clitic + form for clitic in self._before for form in forms}
+        return forms | before | {form + clitic for clitic in self._after for form in forms}
+
+    def guesses(self, lemma: str, word: str) -> bool:
+        """Tell whether a folded word that starts with the lemma's stem is taken for its form."""
+        return (
+            self._dictionary is not None
+            and self._dictionary.may_inflect(lemma, word)
+            and Analysis(lemma) in self._analyses(word)
+        )
+
+    @cached_property
+    def _dictionary(self) -> LemmaDictionary | None:
+        return load_dictionary(self.language)
+
+    def _find_analyses(self, word: str) -> frozenset[Analysis]:
+        found = {analysis for lexicon in self.lexicons for analysis in lexicon.analyse(word)}
+        if self._dictionary:
+            found.update(map(Analysis, self._dictionary.lemmas(word)))
+        hosts = [word.removeprefix(clitic) for clitic in self._before]
+        for host in hosts + [word.removesuffix(clitic) for clitic in self._after]:
+            if host and host != word:
+                found |= self._analyses(host)
+        if self._dictionary and not found:
+            found.update(map(Analysis, self._dictionary.guess(word)))
+        return frozenset({Analysis(word), *found})
