@@ -1,10 +1,55 @@
 """Weighted automata and their algorithms."""
 
+from lattiq.fst.comparison import complement, difference, equivalent
 from lattiq.fst.composition import compose, compose_with_arcs, intersect
 from lattiq.fst.connectivity import connect, topsort
 from lattiq.fst.core import Arc, Fst
 from lattiq.fst.determinization import determinize
+from lattiq.fst.distances import shortest_distance
+from lattiq.fst.epsilons import rmepsilon
 from lattiq.fst.errors import Divergent, FstError, NotDeterminizable
 from lattiq.fst.labels import arcsort, invert, is_deterministic, project, relabel
+from lattiq.fst.minimization import minimize, optimize
+from lattiq.fst.pushing import push_labels, push_weights
 from lattiq.fst.rational import closure, concat, reverse, union
+from lattiq.fst.search import Path, best_paths, paths, prune, random_paths, shortest_path
 from lattiq.fst.semirings import Semiring
+
+__all__ = [
+    "Arc",
+    "Divergent",
+    "Fst",
+    "FstError",
+    "NotDeterminizable",
+    "Path",
+    "Semiring",
+    "arcsort",
+    "best_paths",
+    "closure",
+    "complement",
+    "compose",
+    "compose_with_arcs",
+    "concat",
+    "connect",
+    "determinize",
+    "difference",
+    "equivalent",
+    "intersect",
+    "invert",
+    "is_deterministic",
+    "minimize",
+    "optimize",
+    "paths",
+    "project",
+    "prune",
+    "push_labels",
+    "push_weights",
+    "random_paths",
+    "relabel",
+    "reverse",
+    "rmepsilon",
+    "shortest_distance",
+    "shortest_path",
+    "topsort",
+    "union",
+]

@@ -63,7 +63,9 @@ def compose_with_arcs(
     """Compose, and say where each arc came from, which is how times and separate costs survive."""
     whole = product(first, second, failure, max_states, with_arcs=True)
     fst, kept = connected(whole.fst)
-    return whole if kept is None else Composition(fst, whole.first_arcs[kept], whole.second_arcs[kept])
+    return (
+        whole if kept is None else Composition(fst, whole.first_arcs[kept], whole.second_arcs[kept])
+    )
 
 
 def intersect(first: Fst, second: Fst, *, max_states: int = DEFAULT_MAX_STATES) -> Fst:
@@ -87,7 +89,10 @@ def product(
         raise FstError("the failure label cannot be negative")
     if not (first.num_states and second.num_states):
         return Composition(Fst.empty(semiring), np.empty(0, np.int32), np.empty(0, np.int32))
-    (first, first_order), (second, second_order) = sorted_by(first, "output"), sorted_by(second, "input")
+    (first, first_order), (second, second_order) = (
+        sorted_by(first, "output"),
+        sorted_by(second, "input"),
+    )
     size = 1024 + 2 * min(first.num_arcs, second.num_arcs, 1 << 14)
     output = Output("composition", max_states, size, size, first.is_acceptor and second.is_acceptor)
     keys, maps = np.empty(size, np.int64), [np.empty(size * with_arcs, np.int32) for _ in range(2)]
@@ -96,7 +101,9 @@ def product(
     label = _NO_FAILURE if failure is None else failure
     while True:
         result = _Product(output.machine, keys, slots, *maps)
-        status, done, count = _expand(first.machine, second.machine, label, inherit_finals, result, done, count)
+        status, done, count = _expand(
+            first.machine, second.machine, label, inherit_finals, result, done, count
+        )
         if status == _FINISHED:
             break
         if status == _FAILURE_CYCLE:
@@ -142,7 +149,16 @@ def _add(result: _Product, at: int, one: int, two: int) -> int:
 
 
 @inline_kernel
-def _match(first: Machine, second: Machine, one: int, end_one: int, two: int, end_two: int, result: _Product, at: int) -> int:
+def _match(
+    first: Machine,
+    second: Machine,
+    one: int,
+    end_one: int,
+    two: int,
+    end_two: int,
+    result: _Product,
+    at: int,
+) -> int:
     """Pair the arcs with equal labels, letting each side skip ahead to the other's label."""
     while one < end_one and two < end_two:
         label, other = first.olabels[one], second.ilabels[two]
@@ -159,7 +175,16 @@ def _match(first: Machine, second: Machine, one: int, end_one: int, two: int, en
 
 
 @inline_kernel
-def _match_failing(first: Machine, second: Machine, one: int, end_one: int, state: int, failure: int, result: _Product, at: int) -> int:
+def _match_failing(
+    first: Machine,
+    second: Machine,
+    one: int,
+    end_one: int,
+    state: int,
+    failure: int,
+    result: _Product,
+    at: int,
+) -> int:
     """Return -1 if the failure arcs never end."""
     for arc in range(one, end_one):
         current, cost, before, steps = state, np.float32(0), at, 0
@@ -189,7 +214,15 @@ def _inherited_final(machine: Machine, state: int, failure: int) -> float:
 
 
 @kernel
-def _expand(first: Machine, second: Machine, failure: int, inherit_finals: bool, result: _Product, done: int, count: int) -> tuple[int, int, int]:
+def _expand(
+    first: Machine,
+    second: Machine,
+    failure: int,
+    inherit_finals: bool,
+    result: _Product,
+    done: int,
+    count: int,
+) -> tuple[int, int, int]:
     out = result.machine
     while done < count:
         key = result.keys[done]
@@ -217,7 +250,11 @@ def _expand(first: Machine, second: Machine, failure: int, inherit_finals: bool,
             if a != NO_ARC:
                 ilabel, next_left, cost = first.ilabels[a], first.targets[a], cost + first.costs[a]
             if b != NO_ARC:
-                olabel, next_right, cost = second.olabels[b], second.targets[b], cost + second.costs[b]
+                olabel, next_right, cost = (
+                    second.olabels[b],
+                    second.targets[b],
+                    cost + second.costs[b],
+                )
             reached = pair(next_left, next_right << 1 | (a == NO_ARC and one > start_one))
             target = intern(result.slots, result.keys, count, reached)
             count += target == count

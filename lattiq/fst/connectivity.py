@@ -99,7 +99,11 @@ def _search(
     while entering != _UNSEEN or depth >= 0:
         if entering != _UNSEEN:
             depth += 1
-            path[depth, 0], path[depth, 1], path[depth, 2] = entering, machine.offsets[entering], opened
+            path[depth, 0], path[depth, 1], path[depth, 2] = (
+                entering,
+                machine.offsets[entering],
+                opened,
+            )
             order[opened], lows[entering] = entering, opened
             is_useful[entering] = machine.finals[entering] < np.inf
             opened, entering = opened + 1, _UNSEEN

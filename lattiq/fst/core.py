@@ -114,7 +114,9 @@ class Fst:
         finals = np.full(len(path) + 1, Semiring(semiring).zero, np.float32)
         finals[-1] = Semiring(semiring).one
         ones = np.full(len(path), finals[-1])
-        return cls(np.minimum(states, len(path)), path, path, ones, states[1:-1], finals, 0, semiring)
+        return cls(
+            np.minimum(states, len(path)), path, path, ones, states[1:-1], finals, 0, semiring
+        )
 
     def __repr__(self) -> str:
         return f"<Fst: {self.num_states} states, {self.num_arcs} arcs, {self.semiring}>"
@@ -170,7 +172,9 @@ class Fst:
     @cached_property
     def machine(self) -> Machine:
         """The view that kernels take. It is not a public interface."""
-        costs, finals = (frozen(self.semiring.to_costs(w), np.float32) for w in (self.weights, self.finals))
+        costs, finals = (
+            frozen(self.semiring.to_costs(w), np.float32) for w in (self.weights, self.finals)
+        )
         return Machine(self.offsets, self.ilabels, self.olabels, costs, self.targets, finals)
 
     def _check_start_and_weights(self) -> None:

@@ -106,15 +106,22 @@ def _with_room(work: _Work, output: Output) -> _Work:
     if output.make_room_for_states(subsets + moves, work.hashes):
         resize(len(work.hashes) + 1, work.member_offsets)
         work = work._replace(slots=slots_for(len(work.hashes), work.hashes[:subsets]))
-    if strings + MAX_DELAY + 2 > len(work.string_keys) and output.machine.ilabels is not output.machine.olabels:
+    if (
+        strings + MAX_DELAY + 2 > len(work.string_keys)
+        and output.machine.ilabels is not output.machine.olabels
+    ):
         resize(4 * (strings + MAX_DELAY), work.string_keys)
-        work = work._replace(string_slots=slots_for(len(work.string_keys), work.string_keys[:strings]))
+        work = work._replace(
+            string_slots=slots_for(len(work.string_keys), work.string_keys[:strings])
+        )
     return work
 
 
 @inline_kernel
 def _extended(work: _Work, string: int, label: int) -> int:
-    longer = intern(work.string_slots, work.string_keys, work.counters[_STRINGS], pair(string, label))
+    longer = intern(
+        work.string_slots, work.string_keys, work.counters[_STRINGS], pair(string, label)
+    )
     work.counters[_STRINGS] += longer == work.counters[_STRINGS]
     return longer
 
@@ -124,7 +131,10 @@ def _spell(work: _Work, string: int) -> int:
     """Write a string backwards into `spelling`, and return its length."""
     length = 0
     while string and length < len(work.spelling):
-        work.spelling[length], string = work.string_keys[string] & 0xFFFFFFFF, work.string_keys[string] >> 32
+        work.spelling[length], string = (
+            work.string_keys[string] & 0xFFFFFFFF,
+            work.string_keys[string] >> 32,
+        )
         length += 1
     return length
 
@@ -188,7 +198,9 @@ def _subset_of(work: _Work, first: int, end: int) -> int:
         at = scramble(hashed) & (len(work.slots) - 1)
         while work.slots[at] != EMPTY:
             known = work.slots[at]
-            is_alike = work.hashes[known] == hashed and offsets[known + 1] - offsets[known] == end - first
+            is_alike = (
+                work.hashes[known] == hashed and offsets[known + 1] - offsets[known] == end - first
+            )
             if is_alike and _is_same(members, offsets[known], first, end - first):
                 return int(known)
             at = (at + 1) & (len(work.slots) - 1)
@@ -234,7 +246,10 @@ def _expand(machine: Machine, sums: bool, is_acceptor: bool, work: _Work, out: M
             if ending < np.inf:
                 if owed >= 0 and owed != members.strings[member]:
                     return _NOT_FUNCTIONAL
-                final, owed = plus(final, members.costs[member] + ending, sums), members.strings[member]
+                final, owed = (
+                    plus(final, members.costs[member] + ending, sums),
+                    members.strings[member],
+                )
         at, counters[_MOVES] = np.int64(out.offsets[subset]), most
         if (
             most > min(len(keys), len(out.targets) - at, len(out.finals) - counters[_SUBSETS])
@@ -254,7 +269,10 @@ def _expand(machine: Machine, sums: bool, is_acceptor: bool, work: _Work, out: M
             label, high, total = keys[low] >> 32, low, np.inf
             while high < count and keys[high] >> 32 == label:
                 move = keys[high] & 0xFFFFFFFF
-                total, keys[high] = plus(total, moves.costs[move], sums), pair(moves.states[move], move)
+                total, keys[high] = (
+                    plus(total, moves.costs[move], sums),
+                    pair(moves.states[move], move),
+                )
                 high += 1
             if high > low + 1:
                 sort_range(keys, low, high)
@@ -264,9 +282,14 @@ def _expand(machine: Machine, sums: bool, is_acceptor: bool, work: _Work, out: M
                 if end > first and members.states[end - 1] == moves.states[move]:
                     if members.strings[end - 1] != moves.strings[move]:
                         return _NOT_FUNCTIONAL
-                    members.costs[end - 1] = plus(members.costs[end - 1], moves.costs[move] - total, sums)
+                    members.costs[end - 1] = plus(
+                        members.costs[end - 1], moves.costs[move] - total, sums
+                    )
                 else:
-                    members.states[end], members.strings[end] = moves.states[move], moves.strings[move]
+                    members.states[end], members.strings[end] = (
+                        moves.states[move],
+                        moves.strings[move],
+                    )
                     members.costs[end], end = moves.costs[move] - total, end + 1
             written = label if is_acceptor else _settle_output(work, first, end)
             if written < 0:

@@ -17,7 +17,9 @@ ITEMS_PER_STATE = 16
 
 
 class Output:
-    def __init__(self, operation: str, max_states: int, states: int, arcs: int, is_acceptor: bool) -> None:
+    def __init__(
+        self, operation: str, max_states: int, states: int, arcs: int, is_acceptor: bool
+    ) -> None:
         self._operation, self._max_states = operation, max_states
         ilabels = np.empty(arcs, np.int32)
         self.machine = Machine(

@@ -80,18 +80,24 @@ def _side_by_side(machines: Sequence[Fst]) -> tuple[Machine, Array]:
     parts, starts, states, arcs = [], [], 0, 0
     for fst in machines:
         offsets, ilabels, olabels, costs, targets, finals = fst.machine
-        parts.append((offsets[(states > 0) :] + arcs, ilabels, olabels, costs, targets + states, finals))
+        parts.append(
+            (offsets[(states > 0) :] + arcs, ilabels, olabels, costs, targets + states, finals)
+        )
         starts.append(states + fst.start)
         states, arcs = states + len(finals), arcs + len(targets)
     return Machine(*map(np.concatenate, zip(*parts, strict=True))), np.array(starts)
 
 
-def _with_new_start(machine: Machine, targets: Array, final: float, costs: Array | None = None) -> Machine:
+def _with_new_start(
+    machine: Machine, targets: Array, final: float, costs: Array | None = None
+) -> Machine:
     nothing = np.zeros(len(targets), np.int32)
     ends = [len(machine.targets) + len(targets)]
     added = (ends, nothing, nothing, nothing if costs is None else costs, targets, [final])
     columns = zip(machine, added, strict=True)
-    return Machine(*(np.concatenate(each, dtype=each[0].dtype, casting="unsafe") for each in columns))
+    return Machine(
+        *(np.concatenate(each, dtype=each[0].dtype, casting="unsafe") for each in columns)
+    )
 
 
 def _continued(machine: Machine, following: Array, finals: Floats) -> Machine:

@@ -1,0 +1,110 @@
+"""Epsilon removal (Mohri 2002)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lattiq.base.arrays import Ints
+from lattiq.base.jit import inline_kernel, kernel
+from lattiq.base.tables import EMPTY, pair, scramble, slots_for
+from lattiq.fst.connectivity import connect
+from lattiq.fst.core import DEFAULT_MAX_STATES, Fst, Machine
+from lattiq.fst.distances import Distances, Queue, divergence, new_queue, relax
+from lattiq.fst.growth import Output
+from lattiq.fst.semirings import plus
+
+_DIVERGED = -1
+
+
+class _Work(NamedTuple):
+    old_states: Ints
+    numbers: Ints
+    closure: Ints
+    distances: Distances
+    queue: Queue
+
+
+def rmepsilon(fst: Fst, *, max_states: int = DEFAULT_MAX_STATES) -> Fst:
+    """Return an equivalent, connected machine with no arc that is epsilon on both sides.
+
+    Each state takes over the arcs of those that it reaches by epsilons, so the result can be
+    quadratic in the input.
+
+    Raises:
+        Divergent: the sum over a cycle of epsilons is not finite.
+        BudgetExceeded: the result would have more arcs than a budget of `max_states` allows.
+    """
+    fst = connect(fst)
+    if (fst.ilabels | fst.olabels).all():
+        return fst
+    states = fst.num_states
+    output = Output("epsilon removal", max_states, states, fst.num_arcs, fst.is_acceptor)
+    distances = Distances(np.full(states, np.inf), np.empty(states, np.int32))
+    old_states, numbers = np.full(states, fst.start, np.int32), np.full(states, EMPTY, np.int32)
+    work = _Work(old_states, numbers, np.empty(states, np.int32), distances, new_queue(states))
+    numbers[fst.start], done, count, needed = 0, 0, 1, 256
+    while done < count:
+        output.make_room_for_arcs(int(output.machine.offsets[done]) + needed)
+        slots = slots_for(4 * needed)
+        done, count, needed = _expand(
+            fst.machine, fst.semiring.sums, work, slots, output.machine, done, count
+        )
+        if needed == _DIVERGED:
+            raise divergence(fst.semiring.sums)
+    return output.finish(count, fst.semiring)
+
+
+@inline_kernel
+def _place_for(out: Machine, slots: Ints, mask: int, first: int, at: int) -> int:
+    """Return an earlier arc of this state with the same labels and target, or else `at` itself."""
+    slot = scramble(pair(out.ilabels[at] + 7919 * out.olabels[at], out.targets[at])) & mask
+    while slots[slot] >= first:
+        twin = slots[slot]
+        if (out.targets[twin], out.ilabels[twin], out.olabels[twin]) == (
+            out.targets[at],
+            out.ilabels[at],
+            out.olabels[at],
+        ):
+            return int(twin)
+        slot = (slot + 1) & mask
+    slots[slot] = at
+    return at
+
+
+@kernel
+def _expand(
+    machine: Machine, sums: bool, work: _Work, slots: Ints, out: Machine, done: int, count: int
+) -> tuple[int, int, int]:
+    """Return the states done and found, and the most arcs that the next one could need."""
+    closure, costs = work.closure, work.distances.costs
+    while done < count:
+        closure[0], costs[work.old_states[done]] = work.old_states[done], 0.0
+        size = relax(machine, True, sums, work.queue, closure, 1, work.distances)
+        if size < 0:
+            return done, count, _DIVERGED
+        needed, mask, final = 0, 1, np.inf
+        for i in range(size):
+            needed += machine.offsets[closure[i] + 1] - machine.offsets[closure[i]]
+        while mask < 2 * needed:
+            mask = 2 * mask + 1
+        first = at = np.int64(out.offsets[done])
+        fits = first + needed <= len(out.targets) and mask < len(slots)
+        for i in range(size):
+            state, distance, costs[closure[i]] = closure[i], costs[closure[i]], np.inf
+            final = plus(final, distance + machine.finals[state], sums)
+            for arc in range(machine.offsets[state], machine.offsets[state + 1] if fits else 0):
+                if not (machine.ilabels[arc] or machine.olabels[arc]):
+                    continue
+                target, cost = machine.targets[arc], distance + machine.costs[arc]
+                if work.numbers[target] == EMPTY:
+                    work.numbers[target], work.old_states[count], count = count, target, count + 1
+                out.ilabels[at], out.olabels[at] = machine.ilabels[arc], machine.olabels[arc]
+                out.targets[at], out.costs[at] = work.numbers[target], np.inf
+                place = _place_for(out, slots, mask, first, at) if size > 1 else at
+                out.costs[place] = plus(out.costs[place], cost, sums)
+                at += place == at
+        if not fits:
+            return done, count, needed
+        out.finals[done], out.offsets[done + 1] = final, at
+        done += 1
+    return done, count, 0
