@@ -1,1 +1,5 @@
-"""The collection on disk."""
+"""Where does it live? The collection: a manifest, Arrow shards and LMDB segments."""
+
+from lattiq.storage.snapshot import Snapshot
+
+__all__ = ["Snapshot"]
