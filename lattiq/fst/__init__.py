@@ -1,5 +1,6 @@
 """Weighted automata and their algorithms."""
 
+from lattiq.fst.binary import Labelled, read, write
 from lattiq.fst.comparison import complement, difference, equivalent
 from lattiq.fst.composition import compose, compose_with_arcs, intersect
 from lattiq.fst.connectivity import connect, topsort
@@ -14,15 +15,20 @@ from lattiq.fst.pushing import push_labels, push_weights
 from lattiq.fst.rational import closure, concat, reverse, union
 from lattiq.fst.search import Path, best_paths, paths, prune, random_paths, shortest_path
 from lattiq.fst.semirings import Semiring
+from lattiq.fst.symbols import Symbols
+from lattiq.fst.text import read_text, to_dot, to_text
+from lattiq.fst.word_lists import from_words, matcher
 
 __all__ = [
     "Arc",
     "Divergent",
     "Fst",
     "FstError",
+    "Labelled",
     "NotDeterminizable",
     "Path",
     "Semiring",
+    "Symbols",
     "arcsort",
     "best_paths",
     "closure",
@@ -34,9 +40,11 @@ __all__ = [
     "determinize",
     "difference",
     "equivalent",
+    "from_words",
     "intersect",
     "invert",
     "is_deterministic",
+    "matcher",
     "minimize",
     "optimize",
     "paths",
@@ -45,11 +53,16 @@ __all__ = [
     "push_labels",
     "push_weights",
     "random_paths",
+    "read",
+    "read_text",
     "relabel",
     "reverse",
     "rmepsilon",
     "shortest_distance",
     "shortest_path",
+    "to_dot",
+    "to_text",
     "topsort",
     "union",
+    "write",
 ]
