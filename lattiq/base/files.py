@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import hashlib
 import lzma
 import os
 import zlib
@@ -29,6 +30,14 @@ def open_binary(path: PathLike) -> Iterator[BufferedIOBase]:
         raise InputError(path, "the compressed data is truncated") from None
     except (zlib.error, lzma.LZMAError) as error:
         raise InputError(path, f"the compressed data is damaged ({error})") from None
+    except OSError as error:
+        raise InputError(path, describe(error)) from None
+
+
+def content_digest(path: PathLike) -> str:
+    try:
+        with Path(path).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError(path, describe(error)) from None
 

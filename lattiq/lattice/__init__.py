@@ -10,7 +10,8 @@ from lattiq.lattice.neural import OnnxScorer, SentenceScorer, rescore_n_best
 from lattiq.lattice.paths import best_path, posteriors
 from lattiq.lattice.pruning import density, prune
 from lattiq.lattice.rescoring import RescoreOptions, Rescorer
-from lattiq.lattice.scoring import oracle_errors
+from lattiq.lattice.scoring import Tally, oracle_errors
+from lattiq.lattice.transform import Transform
 
 __all__ = [
     "Hypothesis",
@@ -19,6 +20,8 @@ __all__ = [
     "RescoreOptions",
     "Rescorer",
     "SentenceScorer",
+    "Tally",
+    "Transform",
     "Word",
     "best_path",
     "combine",

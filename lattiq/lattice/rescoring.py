@@ -16,7 +16,7 @@ from lattiq.lm import NgramModel, load
 from lattiq.lm.files import mappable
 
 DEFAULT_MIX = 0.6
-DEFAULT_BEAM = 9.0
+DEFAULT_BEAM = 13.0
 # With the default beam, which narrows where a lattice would have more arcs a second than this.
 MAX_DENSITY = 300.0
 

@@ -1,0 +1,135 @@
+"""Writing lattices in any format, to a file, a folder or standard output."""
+
+import gzip
+import json
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from lattiq.base.files import PathLike, replacing
+from lattiq.errors import LattiqError
+from lattiq.fst import Symbols
+from lattiq.lattice.confusion import confusion_network, mbr_path
+from lattiq.lattice.core import Lattice, Word
+from lattiq.lattice.drawing import draw
+from lattiq.lattice.formats import kaldi, nbest, openfst, parquet, slf, transcripts
+from lattiq.lattice.formats.common import token
+from lattiq.lattice.paths import best_path
+
+# Parts of these can be written apart and then joined.
+JOINABLE_FORMATS = ("text", "ctm", "nbest", "confusion")
+_FILE_EACH = {"openfst": ".fst", "srt": ".srt", "vtt": ".vtt", "dot": ".dot"}
+EXPORT_FORMATS = (*JOINABLE_FORMATS, "slf", "kaldi", "kaldi-text", "parquet", *_FILE_EACH)
+
+_Encoder = Callable[[str, Lattice], bytes]
+
+
+def write_lattices(
+    pairs: Iterable[tuple[str, Lattice]],
+    format: str,
+    output: PathLike | None = None,
+    *,
+    n_best: int = 10,
+    mbr: bool = False,
+    frame_shift: float = 0.01,
+) -> None:
+    """Write ids and lattices as they come. Without `output`, they go to standard output.
+
+    An output ending in `.gz` is compressed. One that is a folder, or has no ending, gets a file
+    for each lattice if the format is slf, openfst, srt, vtt or dot. A Kaldi archive's words go to
+    `OUTPUT.words.txt`. With `mbr`, transcripts have the fewest expected word errors.
+    """
+    if format not in EXPORT_FORMATS:
+        raise LattiqError(f"there is no format {format!r}: choose {', '.join(EXPORT_FORMATS)}")
+    if n_best < 1 or not 0.001 <= frame_shift <= 1:
+        raise LattiqError("write at least 1 hypothesis, and give the frame shift in seconds")
+    if output is None and format in ("kaldi", "kaldi-text", "parquet"):
+        raise LattiqError(f"{format} cannot go to standard output: name a file")
+    path, words = None if output is None else Path(output), {"": 0}
+    suffix = {**_FILE_EACH, "slf": ".slf"}.get(format)
+    if path:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    if path and format == "parquet":
+        with replacing(path) as temporary:
+            parquet.write(pairs, temporary)
+        return
+    encode = _encoder(format, n_best, mbr, frame_shift, words)
+    if path and suffix and (path.is_dir() or not path.suffix):
+        path.mkdir(exist_ok=True)
+        for name, lattice in pairs:
+            _write([encode(name, lattice)], path / (_file_name(name) + suffix), sync=False)
+        return
+    if format in _FILE_EACH:
+        pairs = list(islice(pairs, 2))
+        if len(pairs) > 1:
+            raise LattiqError(f"{format} holds one document in a file: name a folder to write to")
+    _write((encode(name, lattice) for name, lattice in pairs), path)
+    if format.startswith("kaldi"):
+        Symbols(["<eps>", *map(token, list(words)[1:])]).write(f"{path}.words.txt")
+
+
+def _encoder(
+    format: str, n_best: int, mbr: bool, frame_shift: float, words: dict[str, int]
+) -> _Encoder:
+    def said(lattice: Lattice, confidences: bool = False) -> list[Word]:
+        return mbr_path(lattice) if mbr else best_path(lattice, confidences=confidences)
+
+    def archived(write: Callable[..., bytes]) -> _Encoder:
+        def encode(name: str, lattice: Lattice) -> bytes:
+            numbers = [words.setdefault(word, len(words)) for word in lattice.vocabulary]
+            return write(name, lattice, np.array(numbers, np.int32), frame_shift)
+
+        return encode
+
+    encoders: dict[str, _Encoder] = {
+        "text": lambda name, each: (
+            " ".join(map(token, [name, *(w.text for w in said(each))])) + "\n"
+        ).encode(),
+        "ctm": lambda name, each: transcripts.to_ctm(name, said(each, confidences=True)),
+        "nbest": lambda name, each: nbest.to_text(name, each, n_best),
+        "confusion": _confusion_line,
+        "slf": slf.to_text,
+        "kaldi": archived(kaldi.to_binary),
+        "kaldi-text": archived(kaldi.to_text),
+        "openfst": openfst.to_binary,
+        "srt": lambda _, each: transcripts.to_subtitles(said(each), is_vtt=False),
+        "vtt": lambda _, each: transcripts.to_subtitles(said(each), is_vtt=True),
+        "dot": lambda _, each: draw(each).encode(),
+    }
+    return encoders[format]
+
+
+def _confusion_line(name: str, lattice: Lattice) -> bytes:
+    def rounded(word: Word) -> dict[str, Any]:
+        return {
+            key: value if key == "text" else round(value, 4)
+            for key, value in word._asdict().items()
+        }
+
+    slots = [list(map(rounded, slot)) for slot in confusion_network(lattice)]
+    return (json.dumps({"id": name, "slots": slots}, ensure_ascii=False) + "\n").encode()
+
+
+def _file_name(name: str) -> str:
+    """An id is the user's text, and must not be able to name another folder."""
+    safe = "".join(c if c.isalnum() or c in " -_.,'()" else quote(c, safe="") for c in name)
+    return "%2E" + safe[1:] if safe.startswith(".") else safe
+
+
+def _write(chunks: Iterable[bytes], path: Path | None, sync: bool = True) -> None:
+    with ExitStack() as stack:
+        file: Any = sys.stdout.buffer
+        sys.stdout.flush()
+        if path:
+            file = stack.enter_context(stack.enter_context(replacing(path, sync=sync)).open("wb"))
+            if path.suffix == ".gz":
+                file = stack.enter_context(gzip.GzipFile("", "wb", 4, file, mtime=0))
+        for chunk in chunks:
+            file.write(chunk)
+        file.flush()
