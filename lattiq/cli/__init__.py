@@ -15,7 +15,7 @@ from lattiq import __version__
 from lattiq.errors import InputWarning, LattiqError
 
 # Modules of this package, each with a Typer `app`.
-_TOP_LEVEL = ("ingest", "passes", "search", "results", "upkeep", "speech")
+_TOP_LEVEL = ("demo", "ingest", "passes", "search", "results", "upkeep", "speech")
 _GROUPS = ("lm", "lattice", "fst", "text", "train")
 
 

@@ -5,22 +5,13 @@ from functools import cache
 from pathlib import Path
 
 from lattiq import __version__
-from lattiq.base.files import PathLike, describe
-from lattiq.errors import InputError
+from lattiq.base.files import PathLike, content_digest
 
 
 def fingerprint(*files: PathLike | None, settings: object = None) -> str:
     """Hash the files' contents, the settings, and the code that builds things from them."""
-    contents = [None if path is None else _content_digest(path) for path in files]
+    contents = [None if path is None else content_digest(path) for path in files]
     return hashlib.sha256(repr((_code_digest(), contents, settings)).encode()).hexdigest()[:24]
-
-
-def _content_digest(path: PathLike) -> str:
-    try:
-        with Path(path).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(path, describe(error)) from None
 
 
 @cache

@@ -25,7 +25,9 @@ class Shard(StoredFile):
     seconds: float  # of the documents that are not deleted
     columns: tuple[str, ...] = ()  # of metadata
     group: str = ""  # shared by the shards that one task wrote, which stand or fall together
-    failures: tuple[tuple[str, str], ...] = ()  # the path and cause of what it left out of its files
+    failures: tuple[
+        tuple[str, str], ...
+    ] = ()  # the path and cause of what it left out of its files
     deleted: frozenset[str] = frozenset()
 
     @property

@@ -42,7 +42,9 @@ def read_manifest(folder: Path) -> Manifest:
         raise InputError(path, "damaged, or not a lattiq manifest") from None
 
 
-def replay(folder: Path, manifest: Manifest, catalog: Catalog, done: Manifest | None = None) -> None:
+def replay(
+    folder: Path, manifest: Manifest, catalog: Catalog, done: Manifest | None = None
+) -> None:
     """Apply the committed changes, or only those since an earlier manifest of the same journal."""
     path = inside(folder, manifest.journal)
     offset, checksum = (done.journal_bytes, done.journal_checksum) if done else (0, 0)

@@ -7,12 +7,11 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
 import pyarrow as pa
 
-from lattiq.base.arrays import Array, offsets_of
 from lattiq.base.files import sync_to_disk
 from lattiq.errors import InputError
+from lattiq.lattice.arrow import COLUMNS, columns_of, lattice_in
 from lattiq.lattice.core import Lattice
 from lattiq.storage.catalog import TEXT, Shard
 from lattiq.storage.documents import Description, Row
@@ -34,16 +33,6 @@ _DESCRIPTION = {
     "seconds": pa.float64(),
     "size": pa.int64(),
 }
-_SCALARS = {
-    **dict.fromkeys(("lm_weight", "word_penalty", "posterior_scale"), pa.float64()),
-    **dict.fromkeys(("lm_per_word", "truncated"), pa.bool_()),
-}
-_ARRAYS = {
-    "times": pa.large_list(pa.float32()),
-    **dict.fromkeys(("offsets", "targets", "labels"), pa.large_list(pa.int32())),
-    **dict.fromkeys(("acoustic", "lm", "graph"), pa.large_list(pa.float32())),
-}
-_LATTICE = {"vocabulary": pa.large_list(pa.large_string()), **_ARRAYS, **_SCALARS}
 
 
 def new_name(folder: str, suffix: str) -> str:
@@ -61,7 +50,7 @@ class ShardWriter:
 
     def __init__(self, folder: Path, pass_name: str) -> None:
         self._folder, self._pass_name, self._group = folder, pass_name, os.urandom(6).hex()
-        columns = {"text": pa.large_string()} if pass_name == TEXT else _LATTICE
+        columns = {"text": pa.large_string()} if pass_name == TEXT else COLUMNS
         self._schema = pa.schema(_DESCRIPTION | columns, {_VERSION_KEY: str(FORMAT_VERSION)})
         self._shards: list[Shard] = []
         self._batch: list[tuple[Row, Content]] = []
@@ -94,15 +83,19 @@ class ShardWriter:
             path = self._folder / self._name
             path.parent.mkdir(parents=True, exist_ok=True)
             # Lattices are mapped, so they stay uncompressed. Text is read only to be indexed.
-            options = pa.ipc.IpcWriteOptions(compression="zstd" if self._pass_name == TEXT else None)
+            options = pa.ipc.IpcWriteOptions(
+                compression="zstd" if self._pass_name == TEXT else None
+            )
             self._sink = pa.OSFile(str(path), "wb")
             self._file = pa.ipc.new_file(self._sink, self._schema, options=options)
         rows, contents = zip(*self._batch, strict=True)
-        values: list[Any] = [*zip(*((*r.description, r.seconds, r.size) for r in rows), strict=True)]
+        values: list[Any] = [
+            *zip(*((*r.description, r.seconds, r.size) for r in rows), strict=True)
+        ]
         if self._pass_name == TEXT:
             values.append(contents)
         else:
-            values += [_column(name, [getattr(each, name) for each in contents]) for name in _LATTICE]
+            values += columns_of(contents)
         self._file.write_batch(pa.record_batch(values, schema=self._schema))
         self._batch, self._pending = [], 0
 
@@ -113,7 +106,9 @@ class ShardWriter:
         self._sink.close()
         self._file, path = None, self._folder / self._name
         stored = (self._name, *sealed(path), self._pass_name, self._documents, self._size)
-        self._shards.append(Shard(*stored, self._seconds, tuple(sorted(self._columns)), self._group))
+        self._shards.append(
+            Shard(*stored, self._seconds, tuple(sorted(self._columns)), self._group)
+        )
         self._begin()
 
 
@@ -122,12 +117,6 @@ def sealed(path: Path) -> tuple[int, int]:
     for each in (path, *path.parents[:3]) if os.name == "posix" else (path,):
         sync_to_disk(each)
     return path.stat().st_size, file_checksum(path)
-
-
-def _column(name: str, values: list[Any]) -> Any:
-    if name not in _ARRAYS:
-        return values
-    return pa.LargeListArray.from_arrays(offsets_of(list(map(len, values))), np.concatenate(values))
 
 
 class ShardReader:
@@ -141,7 +130,9 @@ class ShardReader:
             self._file = pa.ipc.open_file(self._source)
             version = int(self._file.schema.metadata[_VERSION_KEY])
             light = pa.ipc.IpcReadOptions(included_fields=list(range(len(_DESCRIPTION))))
-            reader = pa.ipc.open_file(self._source, options=light if shard.pass_name == TEXT else None)
+            reader = pa.ipc.open_file(
+                self._source, options=light if shard.pass_name == TEXT else None
+            )
             self._descriptions = [reader.get_batch(i) for i in range(reader.num_record_batches)]
         except (pa.ArrowException, OSError, KeyError, TypeError, ValueError) as error:
             raise damaged(self._path, f"not a readable shard ({error})") from None
@@ -178,9 +169,4 @@ class ShardReader:
     def _content(self, batch: Any, row: int) -> Content:
         if self._shard.pass_name == TEXT:
             return str(batch["text"][row].as_py())
-        arrays: list[Array] = [batch[name][row].values.to_numpy() for name in _ARRAYS]
-        scalars = {name: batch[name][row].as_py() for name in _SCALARS}
-        vocabulary = tuple(batch["vocabulary"][row].values.to_numpy(zero_copy_only=False))
-        lattice = Lattice(vocabulary, *arrays, **scalars)
-        lattice.validate()
-        return lattice
+        return lattice_in(batch, row)

@@ -9,7 +9,7 @@ from lattiq.base.files import PathLike
 from lattiq.errors import InputError, LattiqError
 from lattiq.storage.catalog import TEXT, Catalog, Segment, Shard
 from lattiq.storage.documents import Description, Row
-from lattiq.storage.manifest import Manifest, checked_path, read_manifest, replay
+from lattiq.storage.manifest import FORMAT_VERSION, Manifest, checked_path, read_manifest, replay
 
 if TYPE_CHECKING:
     from lattiq.lattice import Lattice
@@ -100,7 +100,11 @@ class Snapshot:
         """Return the segments of the text, and those of a pass: by default the newest indexed."""
         wanted = (TEXT, self.chosen_pass(pass_name) if pass_name else self.indexed_pass)
         found = [each for each in self.catalog.segments.values() if each.pass_name in wanted]
-        if pass_name and self.catalog.shards_of(pass_name) and all(s.pass_name == TEXT for s in found):
+        if (
+            pass_name
+            and self.catalog.shards_of(pass_name)
+            and all(s.pass_name == TEXT for s in found)
+        ):
             raise LattiqError(f"the pass {pass_name!r} has no index: run `lattiq index --pass`")
         return [OpenSegment(self.path, segment) for segment in found]
 
@@ -108,7 +112,31 @@ class Snapshot:
         """Count the documents that those segments do not cover."""
         shards = self._shards(pass_name or self.indexed_pass or self.newest_pass)
         missing = sum(shard.live for shard in shards if shard.name not in self.catalog.segment_of)
-        return missing + (0 if pass_name else max(self.document_count - sum(s.live for s in shards), 0))
+        return missing + (
+            0 if pass_name else max(self.document_count - sum(s.live for s in shards), 0)
+        )
+
+    def summary(self) -> dict[str, Any]:
+        catalog, parts = self.catalog, []
+        for name in (TEXT, *catalog.passes):
+            shards = catalog.shards_of(name)
+            part = {
+                "name": name,
+                "parent": catalog.passes[name].parent if name in catalog.passes else None,
+                "documents": sum(shard.live for shard in shards),
+                "seconds": round(sum(shard.seconds for shard in shards), 2),
+                "size": sum(shard.size for shard in shards),
+                "indexed": sum(shard.live for shard in shards if shard.name in catalog.segment_of),
+                "segments": sum(each.pass_name == name for each in catalog.segments.values()),
+            }
+            parts += [part] if shards or name != TEXT else []
+        size = sum(each.bytes for each in (*catalog.shards.values(), *catalog.segments.values()))
+        return {
+            "version": FORMAT_VERSION,
+            "language": self.language,
+            "bytes": size,
+            "passes": parts,
+        }
 
     def rows(self, pass_name: str | None) -> Iterator[Row]:
         for shard in self.catalog.shards_of(pass_name):
@@ -165,7 +193,9 @@ class Document(NamedTuple):
 
     @property
     def kind(self) -> str:
-        return "text" if self.snapshot.catalog.shards[self.row.shard].pass_name == TEXT else "speech"
+        return (
+            "text" if self.snapshot.catalog.shards[self.row.shard].pass_name == TEXT else "speech"
+        )
 
     @property
     def speaker(self) -> str | None:
@@ -197,5 +227,7 @@ class Document(NamedTuple):
         row = snapshot.row_in(snapshot.chosen_pass(pass_name), self.id) if pass_name else self.row
         content = snapshot.content(row) if row else ""
         if isinstance(content, str):
-            raise LattiqError(f"{self.id!r} has no lattice" + f" in {pass_name!r}" * bool(pass_name))
+            raise LattiqError(
+                f"{self.id!r} has no lattice" + f" in {pass_name!r}" * bool(pass_name)
+            )
         return content

@@ -14,6 +14,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
@@ -25,6 +26,12 @@ from lattiq.storage.snapshot import Snapshot
 
 _LOCK = "writer.lock"
 _DATA_FOLDERS = ("shards", "segments", "scratch")
+
+
+class Removal(NamedTuple):
+    files: int
+    bytes: int
+    waiting: int  # files that are marked, and go later
 
 
 class Writer:
@@ -52,8 +59,8 @@ class Writer:
         fresh = Manifest(self._manifest.generation, f"journal-{os.urandom(6).hex()}.jsonl", 0, 0)
         self._publish(fresh, _encoded(self.catalog.as_changes()))
 
-    def remove_unreferenced(self, grace_seconds: float) -> tuple[int, int]:
-        """Delete the files that nothing names; return how many, and their bytes.
+    def remove_unreferenced(self, grace_seconds: float) -> Removal:
+        """Delete the files that nothing names.
 
         A reader that opened the collection earlier may not have opened all its files yet. So a file
         is first only marked, and goes when it has been marked for `grace_seconds`.
@@ -61,18 +68,24 @@ class Writer:
         wanted = {*self.catalog.shards, *self.catalog.segments, self._manifest.journal}
         found = [path for name in _DATA_FOLDERS for path in (self.path / name).rglob("*")]
         found += [*self.path.glob("journal-*.jsonl"), *self.path.glob(f".{MANIFEST}.*.tmp")]
-        count = size = 0
+        count = size = waiting = 0
         for path in found:
-            if path.is_dir() or path.suffix == ".unused" or path.relative_to(self.path).as_posix() in wanted:
+            if (
+                path.is_dir()
+                or path.suffix == ".unused"
+                or path.relative_to(self.path).as_posix() in wanted
+            ):
                 continue
             mark = path.with_name(f"{path.name}.unused")
             if grace_seconds and not mark.exists():
                 mark.touch()
-            elif not grace_seconds or time.time() - mark.stat().st_mtime >= grace_seconds:
+            if grace_seconds and time.time() - mark.stat().st_mtime < grace_seconds:
+                waiting += 1
+            else:
                 count, size = count + 1, size + path.stat().st_size
                 path.unlink()
                 mark.unlink(missing_ok=True)
-        return count, size
+        return Removal(count, size, waiting)
 
     def _publish(self, base: Manifest, data: bytes) -> None:
         journal = self.path / base.journal
@@ -84,7 +97,9 @@ class Writer:
             file.truncate()
             os.fsync(file.fileno())
         checksum = zlib.crc32(data, base.journal_checksum)
-        manifest = Manifest(base.generation + 1, base.journal, base.journal_bytes + len(data), checksum)
+        manifest = Manifest(
+            base.generation + 1, base.journal, base.journal_bytes + len(data), checksum
+        )
         with replacing(self.path / MANIFEST) as temporary:
             temporary.write_bytes(manifest.encoded())
         self._manifest = manifest

@@ -1,0 +1,79 @@
+"""`export` and `score`: the commands that read a pass."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from lattiq.cli import stages as o
+from lattiq.cli.options import Address, CollectionPath, PassName, Workers
+from lattiq.cli.reporting import opened
+
+app = typer.Typer()
+
+_FORMATS = "text, ctm, nbest, confusion, srt, vtt, slf, kaldi, kaldi-text, openfst, parquet or dot."
+
+
+@app.command()
+def export(
+    collection: CollectionPath,
+    format: Annotated[str, Option("--format", metavar="NAME", help=_FORMATS)] = "text",
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="A file or folder; by default standard output.")
+    ] = None,
+    pass_name: PassName = None,
+    lm_weight: o.LmWeight = None,
+    word_penalty: o.WordPenalty = None,
+    mbr: Annotated[
+        bool, Option("--mbr", help="Transcripts with the fewest expected errors.")
+    ] = False,
+    n_best: Annotated[int, Option(min=1, help="The length of n-best lists.")] = 10,
+    frame_shift: Annotated[float, Option(metavar="SECONDS", help="Of Kaldi lattices.")] = 0.01,
+    workers: Workers = None,
+    address: Address = None,
+) -> None:
+    """Write transcripts or lattices."""
+    opened(collection, workers, address).export(
+        format,
+        output,
+        pass_name=pass_name,
+        lm_weight=lm_weight,
+        word_penalty=word_penalty,
+        mbr=mbr,
+        n_best=n_best,
+        frame_shift=frame_shift,
+    )
+
+
+@app.command()
+def score(
+    collection: CollectionPath,
+    ref: Annotated[Path, Option(metavar="FILE", help="Lines of `id word word ...`.")],
+    pass_name: Annotated[
+        str | None, Option("--pass", metavar="NAME", help="By default, every pass.")
+    ] = None,
+    tune: Annotated[
+        bool, Option("--tune", help="Also find the best LM weight and word penalty.")
+    ] = False,
+    lm_weight: o.LmWeight = None,
+    word_penalty: o.WordPenalty = None,
+    workers: Workers = None,
+    address: Address = None,
+) -> None:
+    """Measure word errors against references."""
+    target = opened(collection, workers, address)
+    tallies = target.score(
+        ref, pass_name=pass_name, tune=tune, lm_weight=lm_weight, word_penalty=word_penalty
+    )
+    for name, each in tallies.items():
+        kinds = f"{each.substitutions} substituted, {each.insertions} inserted, {each.deletions} deleted"
+        print(
+            f"{name}: WER {each.wer:.2f} ({kinds} of {each.words} words), oracle WER {each.oracle_wer:.2f}, {each.density:.0f} arcs a second"
+        )
+        if tune:
+            print(
+                "  with --lm-weight {:g} --word-penalty {:g}: WER {:.2f}".format(
+                    *each.best_setting()
+                )
+            )

@@ -1,0 +1,83 @@
+"""`info`, `verify`, `delete` and `clean`."""
+
+import json
+import sys
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from lattiq.cli.options import CollectionPath
+from lattiq.cli.progress import clock
+from lattiq.cli.reporting import opened
+
+app = typer.Typer()
+
+
+@app.command()
+def info(
+    collection: CollectionPath,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Show what a collection holds."""
+    from lattiq.storage import Snapshot
+
+    summary: dict[str, Any] = Snapshot.open(collection).summary()
+    if as_json:
+        print(json.dumps(summary))
+        return
+    print(
+        f"format {summary['version']}, language {summary['language']}, {summary['bytes'] / 1e6:,.1f} MB"
+    )
+    for part in summary["passes"]:
+        amount = (
+            f"{part['size']:,} characters"
+            if part["name"] == "text"
+            else f"{clock(part['seconds'])}, {part['size']:,} arcs"
+        )
+        origin = f", from {part['parent']}" if part["parent"] else ""
+        print(
+            f"{part['name']}: {part['documents']:,} documents, {amount}{origin}; {part['indexed']:,} indexed in {part['segments']} segments"
+        )
+
+
+@app.command()
+def verify(collection: CollectionPath) -> None:
+    """Check every file's checksum."""
+    if errors := opened(collection).verify():
+        print(*(f"damaged: {error}" for error in errors), sep="\n", file=sys.stderr)
+        raise typer.Exit(1)
+    print("every file is intact")
+
+
+@app.command()
+def delete(
+    collection: CollectionPath,
+    ids: Annotated[list[str], Argument(metavar="ID...", help="The documents.")],
+) -> None:
+    """Delete documents from every pass and from the index."""
+    opened(collection).delete(ids)
+
+
+@app.command()
+def clean(
+    collection: CollectionPath,
+    drop_pass: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A pass to remove; may be repeated.")
+    ] = None,
+    grace: Annotated[
+        float,
+        Option(
+            min=0,
+            metavar="SECONDS",
+            help="Spare open readers: a file goes once it has been marked unused this long.",
+        ),
+    ] = 600,
+) -> None:
+    """Remove unwanted passes, and the files that are no longer used."""
+    removed, size, waiting = opened(collection).clean(
+        drop_passes=drop_pass or (), grace_seconds=grace
+    )
+    print(f"removed {removed:,} files, {size / 1e6:,.1f} MB")
+    if waiting:
+        print(f"{waiting:,} more go when you clean again in {grace:g} s, or now with --grace 0")

@@ -1,0 +1,126 @@
+"""Exporting and scoring a pass. Both only read the collection."""
+
+import shutil
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from lattiq.base.files import PathLike, replacing
+from lattiq.base.progress import Progress
+from lattiq.errors import InputError, InputWarning, LattiqError
+from lattiq.lattice import Lattice
+from lattiq.lattice.formats import EXPORT_FORMATS, JOINABLE_FORMATS, write_lattices
+from lattiq.lattice.scoring import Tally, read_references
+from lattiq.storage import Snapshot
+from lattiq.workers import Executor
+from lattiq.workers.reading import Scaling, export_part, scaled_lattices, tally
+from lattiq.workers.tasks import Stored
+
+_ARCS_A_SECOND = 5_000_000
+_PART_ARCS = 2_000_000
+
+
+def export(
+    snapshot: Snapshot,
+    executor: Executor,
+    pass_name: str,
+    scaling: Scaling,
+    format_name: str,
+    output: PathLike | None,
+    options: Mapping[str, Any],
+) -> None:
+    """Write in order of id. Workers write parts, where the format lets parts be joined."""
+    if format_name not in EXPORT_FORMATS:
+        raise LattiqError(f"there is no format {format_name!r}: choose {', '.join(EXPORT_FORMATS)}")
+    sources = _sources(snapshot, pass_name, scaling)
+    destination = None if output is None else Path(output)
+    seconds = sum(each.row.size for each in sources) / _ARCS_A_SECOND
+    is_joinable = format_name in JOINABLE_FORMATS and not (
+        destination and destination.suffix == ".gz"
+    )
+    if not is_joinable or executor.width(seconds) == 1:
+        write_lattices(scaled_lattices(sources, scaling), format_name, destination, **options)
+        return
+    with ExitStack() as stack:
+        # The parts must be where every node can write.
+        (snapshot.path / "scratch").mkdir(exist_ok=True)
+        scratch = Path(
+            stack.enter_context(tempfile.TemporaryDirectory(dir=snapshot.path / "scratch"))
+        )
+        sys.stdout.flush()
+        joined = (
+            stack.enter_context(stack.enter_context(replacing(destination)).open("wb"))
+            if destination
+            else sys.stdout.buffer
+        )
+        tasks = (
+            (part, scaling, format_name, scratch / str(i), options)
+            for i, part in enumerate(_parts(sources))
+        )
+        for path in executor.map(export_part, tasks):
+            with path.open("rb") as part:
+                shutil.copyfileobj(part, joined)
+            path.unlink()
+
+
+def score(
+    snapshot: Snapshot,
+    executor: Executor,
+    progress: Progress,
+    pass_name: str,
+    scaling: Scaling,
+    path: PathLike,
+    tune: bool,
+) -> Tally:
+    """Count the documents that have references."""
+    references = read_references(path)
+    sources = [
+        each
+        for each in _sources(snapshot, pass_name, scaling)
+        if each.row.description.id in references
+    ]
+    if not sources:
+        raise InputError(
+            path, f"none of its ids, such as {next(iter(references))!r}, is in {pass_name!r}"
+        )
+    if missing := len(references) - len(sources):
+        message = (
+            f"{path}: {missing:,} references have no document in {pass_name!r}, and do not count"
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+    seconds = sum(each.row.size for each in sources) / _ARCS_A_SECOND * (200 if tune else 5)
+    tasks = (
+        (part, scaling, [references[each.row.description.id] for each in part], tune)
+        for part in _parts(sources)
+    )
+    total = Tally()
+    with progress.stage(f"score {pass_name}", len(sources), "documents") as advance:
+        for counted in executor.map(tally, tasks, seconds):
+            total += counted
+            advance(counted.documents)
+    return total
+
+
+def _sources(snapshot: Snapshot, pass_name: str, scaling: Scaling) -> list[Stored]:
+    try:
+        Lattice.from_words([]).scaled(*scaling)
+    except ValueError as error:
+        raise LattiqError(str(error)) from None
+    rows = sorted(snapshot.rows(pass_name), key=lambda row: row.description.id)
+    return [Stored(snapshot.path, snapshot.catalog.shards[row.shard], row) for row in rows]
+
+
+def _parts(sources: Sequence[Stored]) -> Iterator[list[Stored]]:
+    part, arcs = list[Stored](), 0
+    for each in sources:
+        part.append(each)
+        arcs += each.row.size + 1000
+        if arcs >= _PART_ARCS:
+            yield part
+            part, arcs = [], 0
+    if part:
+        yield part

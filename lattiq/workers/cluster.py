@@ -1,0 +1,154 @@
+"""Starting or joining Ray, and sending it tasks."""
+
+import logging
+import os
+import signal
+import socket
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from lattiq import __version__
+from lattiq.errors import LattiqError
+from lattiq.workers.local_ray import (
+    LOOPBACK,
+    NO_STATISTICS,
+    ONE_THREAD,
+    environment,
+    private_environment,
+)
+
+# Tasks pass only paths and counts, so the least that Ray allows is plenty.
+_OBJECT_STORE_BYTES = 128 << 20
+_QUIET = {"logging_level": logging.ERROR, "log_to_driver": False}
+
+
+class WorkerLost(LattiqError):
+    """A task's process or node died, ran out of memory, or was stopped for taking too long."""
+
+
+class Cluster:
+    """A Ray that the caller already started, the one at `address`, or else a private one."""
+
+    def __init__(self, workers: int | None, address: str | None, cores: int) -> None:
+        self._workers, self._cleanup = workers, ExitStack()
+        try:
+            if not is_ray_running():
+                self._connect(address, workers or cores)
+        except BaseException:
+            self.close()
+            raise
+        import ray
+
+        self._ray: Any = ray
+        # The executor does the retrying. With no retries, Ray does not repeat a task that ran out
+        # of memory either, which it otherwise does without end.
+        self._remote = ray.remote(num_cpus=1, max_retries=0)(_guarded)
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def slots(self) -> int:
+        return self._workers or max(int(self._ray.cluster_resources().get("CPU", 0)), 1)
+
+    def submit(self, function: Callable[[Any], Any], item: Any) -> object:
+        return self._remote.remote(function, item)
+
+    def wait(self, handles: Sequence[object], seconds: float) -> list[object]:
+        return list(self._ray.wait(list(handles), timeout=seconds)[0])
+
+    def cancel(self, handle: object) -> None:
+        self._ray.cancel(handle, force=True)
+
+    def result(self, handle: object) -> Any:
+        """Return what the task returned, or the exception that stopped it."""
+        try:
+            return self._ray.get(handle)
+        except self._ray.exceptions.RayError as error:
+            if isinstance(error, self._ray.exceptions.RayTaskError):
+                return error.cause
+            ran_out = isinstance(error, self._ray.exceptions.OutOfMemoryError)
+            return WorkerLost("its worker ran out of memory" if ran_out else "its worker died")
+
+    def on_each_node(self, function: Callable[[Any], Any], item: Any) -> dict[str, Any]:
+        """Return the result or the exception from each node that has CPUs, by a name for it."""
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+        handles = {
+            f"{node['NodeManagerHostname']} ({node['NodeID'][:8]})": self._remote.options(
+                scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
+            ).remote(function, item)
+            for node in self._ray.nodes()
+            if node["Alive"] and node["Resources"].get("CPU")
+        }
+        return {name: self.result(handle) for name, handle in handles.items()}
+
+    def _connect(self, address: str | None, cpus: int) -> None:
+        if threading.current_thread() is threading.main_thread():
+            # Ray replaces the handler with one that skips our clean-up.
+            handler = signal.getsignal(signal.SIGTERM)
+            self._cleanup.callback(signal.signal, signal.SIGTERM, handler)
+        if address:
+            self._join(address)
+        else:
+            self._start(cpus)
+
+    def _start(self, cpus: int) -> None:
+        # A socket's path ends at 107 bytes, and Ray adds some 70 to this one.
+        parent = None if len(tempfile.gettempdir()) < 20 or os.name != "posix" else "/tmp"
+        private = tempfile.TemporaryDirectory(prefix="lq", dir=parent, ignore_cleanup_errors=True)
+        home = Path(self._cleanup.enter_context(private))
+        with environment(private_environment(home)):
+            import ray
+            from ray._private import ray_constants
+
+            if ray_constants.ENABLE_RAY_CLUSTER:
+                cause = "Ray was imported before lattiq could confine it to this machine"
+                raise LattiqError(f"{cause}: call ray.init() yourself, or pass workers=1")
+            self._cleanup.callback(ray.shutdown)
+            sizes = {"num_cpus": cpus, "num_gpus": 0, "object_store_memory": _OBJECT_STORE_BYTES}
+            ray.init("local", include_dashboard=False, _temp_dir=str(home), **sizes, **_QUIET)
+
+    def _join(self, address: str) -> None:
+        host, _, port = address.rpartition(":")
+        if address != "auto":
+            # Ray would keep trying for many minutes.
+            try:
+                socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+            except (OSError, ValueError, OverflowError) as error:
+                raise LattiqError(f"no Ray cluster answers at {address}: {error}") from None
+        is_local = host in ("127.0.0.1", "localhost", "[::1]")
+        with environment(NO_STATISTICS | (LOOPBACK if is_local else {})):
+            import ray
+
+            self._cleanup.callback(ray.shutdown)
+            try:
+                ray.init(address, **_QUIET)
+            except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
+                raise LattiqError(f"cannot join the Ray cluster at {address}: {error}") from None
+
+
+def is_ray_running() -> bool:
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
+def check_node(expected: tuple[str, Sequence[str]]) -> None:
+    version, paths = expected
+    if version != __version__:
+        raise LattiqError(f"it has lattiq {__version__}, and this is {version}")
+    for path in paths:
+        if not Path(path).exists():
+            raise LattiqError(f"it cannot see {path}: put that on a shared file system")
+
+
+def _guarded(function: Callable[[Any], Any], item: Any) -> Any:
+    for name, value in ONE_THREAD.items():
+        os.environ.setdefault(name, value)
+    try:
+        return function(item)
+    except Exception as error:
+        return error
