@@ -1,0 +1,147 @@
+"""Context-dependent rewrite rules, compiled by the marker method (Mohri and Sproat 1996).
+
+    r ∘ f ∘ replace ∘ l
+
+`r` puts a mark before each right context. `f` guesses, before each match that ends at such a mark,
+whether the rule applies. `replace` acts on the guess, and `l` keeps only the guesses that agree
+with the left context. It does the work of both the paper's l1 and l2.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lattiq import fst
+from lattiq.base.arrays import Array
+from lattiq.errors import LattiqError
+from lattiq.fst import Fst
+from lattiq.text.grammar.alphabet import APPLY_MARK, BEGINNING, END, OTHER, RIGHT_MARK, SKIP_MARK
+from lattiq.text.grammar.patterns import MAX_STATES, Pattern, as_pattern, harmonized
+
+DIRECTIONS = ("left_to_right", "right_to_left", "simultaneous")
+
+_GUESSES = (APPLY_MARK, SKIP_MARK)
+
+
+def rewrite(
+    change: Pattern,
+    left: Pattern | str = "",
+    right: Pattern | str = "",
+    *,
+    direction: str = "left_to_right",
+    optional: bool = False,
+) -> Pattern:
+    """Return the relation that applies `change` wherever it lies between `left` and `right`.
+
+    Going left to right, the left context is matched against what has already been rewritten;
+    going right to left, the right one is; a simultaneous rule matches both against its input.
+    Contexts may hold `BOS` and `EOS`. The change may have costs, and the contexts' are ignored.
+
+    >>> rewrite(cross("a", "b"), "c", "b").apply("cab")
+    'cbb'
+    """
+    if direction not in DIRECTIONS:
+        raise LattiqError(f"the direction must be one of {', '.join(DIRECTIONS)}")
+    contexts = [as_pattern(side).as_set("a context").unweighted() for side in (left, right)]
+    (replacement, before, after), alphabet = harmonized(change, *contexts)
+    sigma, first, last = [*sorted(alphabet), OTHER], BEGINNING, END
+    if direction == "right_to_left":
+        replacement, after, before = map(fst.reverse, (replacement, before, after))
+        first, last = last, first
+
+    match = Pattern(replacement, alphabet).inputs().unweighted().machine
+    marked_match = fst.concat(_with_loops(match, [RIGHT_MARK]), Fst.from_labels([RIGHT_MARK]))
+    r = _premarker(after, sigma, last, [RIGHT_MARK])
+    f = _premarker(marked_match, [*sigma, RIGHT_MARK], last, _GUESSES)
+    is_simultaneous = direction == "simultaneous"
+    check = _checker(_ending_in(before, sigma, first), optional, keep_marks=is_simultaneous)
+    replace = _replacer(replacement, sigma, keep_guesses=not is_simultaneous)
+    rule = r
+    for stage in (f, check, replace) if is_simultaneous else (f, replace, check):
+        rule = fst.compose(rule, stage, max_states=MAX_STATES)
+    return Pattern(fst.reverse(rule) if direction == "right_to_left" else rule, alphabet)
+
+
+class _Arcs:
+    """Arcs added a block at a time, with NumPy's broadcasting."""
+
+    def __init__(self) -> None:
+        self._blocks: list[Sequence[Array]] = []
+
+    def add(
+        self, sources: object, targets: object, inputs: object, outputs: object, weights: object = 0
+    ) -> None:
+        self._blocks.append(np.broadcast_arrays(sources, targets, inputs, outputs, weights))
+
+    def machine(self, finals: Array, start: int) -> Fst:
+        columns = [
+            np.concatenate([a.ravel() for a in column])
+            for column in zip(*self._blocks, strict=True)
+        ]
+        return Fst.from_arcs(
+            columns[0], columns[1], columns[2], columns[3], columns[4], finals, start
+        )
+
+
+def _with_loops(machine: Fst, labels: Sequence[int]) -> Fst:
+    arcs, states = _Arcs(), np.arange(len(machine.finals))[:, None]
+    arcs.add(machine.sources, machine.targets, machine.ilabels, machine.olabels)
+    arcs.add(states, states, labels, labels)
+    return arcs.machine(machine.finals, machine.start)
+
+
+def _ending_in(strings: Fst, sigma: Sequence[int], boundary: int) -> Fst:
+    """Return the deterministic, complete automaton of Σ* then the strings, past the boundary."""
+    arcs, loop = _Arcs(), len(strings.finals)
+    arcs.add(strings.sources, strings.targets, strings.ilabels, strings.ilabels)
+    arcs.add(loop, loop, [*sigma, boundary], [*sigma, boundary])
+    if loop:
+        arcs.add(loop, strings.start, 0, 0)
+    free = fst.rmepsilon(arcs.machine(np.append(strings.finals, np.inf), loop))
+    whole = fst.determinize(free, max_states=MAX_STATES)
+    sources, kept = whole.sources, np.isin(whole.ilabels, (BEGINNING, END), invert=True)
+    start = whole.targets[(sources == whole.start) & (whole.ilabels == boundary)][0]
+    labels = whole.ilabels[kept]
+    return Fst.from_arcs(
+        sources[kept], whole.targets[kept], labels, labels, whole.weights[kept], whole.finals, start
+    )
+
+
+def _premarker(strings: Fst, sigma: Sequence[int], boundary: int, marks: Sequence[int]) -> Fst:
+    """Insert one of the marks wherever one of the strings begins, by reading backwards."""
+    tracker = _ending_in(fst.reverse(strings), sigma, boundary)
+    count, found = len(tracker.finals), np.flatnonzero(np.isfinite(tracker.finals))
+    # A final state is split in two, with the mark between.
+    resumed = np.arange(count)
+    resumed[found] = count + np.arange(len(found))
+    arcs = _Arcs()
+    arcs.add(resumed[tracker.sources], tracker.targets, tracker.ilabels, tracker.ilabels)
+    arcs.add(found[:, None], resumed[found, None], 0, marks)
+    finals = np.zeros(count + len(found))
+    finals[found] = np.inf
+    return fst.reverse(arcs.machine(finals, tracker.start))
+
+
+def _checker(tracker: Fst, optional: bool, keep_marks: bool) -> Fst:
+    arcs, states = _Arcs(), np.arange(len(tracker.finals))
+    in_context = np.isfinite(tracker.finals)
+    applying, skipping = states[in_context], states[~in_context | optional]
+    arcs.add(tracker.sources, tracker.targets, tracker.ilabels, tracker.ilabels)
+    arcs.add(applying, applying, APPLY_MARK, APPLY_MARK * keep_marks)
+    arcs.add(skipping, skipping, SKIP_MARK, SKIP_MARK * keep_marks)
+    if keep_marks:
+        arcs.add(states, states, RIGHT_MARK, RIGHT_MARK)
+    return arcs.machine(np.zeros(len(states)), tracker.start)
+
+
+def _replacer(change: Fst, sigma: Sequence[int], keep_guesses: bool) -> Fst:
+    arcs, outside = _Arcs(), len(change.finals)
+    inside, ends = np.arange(outside)[:, None], np.flatnonzero(np.isfinite(change.finals))
+    arcs.add(outside, outside, sigma, sigma)
+    arcs.add(outside, outside, [RIGHT_MARK, SKIP_MARK], [0, SKIP_MARK * keep_guesses])
+    if outside:
+        arcs.add(outside, change.start, APPLY_MARK, APPLY_MARK * keep_guesses)
+    arcs.add(change.sources, change.targets, change.ilabels, change.olabels, change.weights)
+    arcs.add(inside, inside, [RIGHT_MARK, *_GUESSES], 0)
+    arcs.add(ends, outside, RIGHT_MARK, 0, change.finals[ends])
+    return arcs.machine(np.append(np.full(outside, np.inf), 0), outside)
