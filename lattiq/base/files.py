@@ -5,10 +5,11 @@ import gzip
 import hashlib
 import lzma
 import os
+import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BufferedIOBase
+from io import BufferedIOBase, BufferedReader
 from pathlib import Path
 from typing import IO, TypeAlias, cast
 
@@ -19,12 +20,12 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 @contextmanager
 def open_binary(path: PathLike) -> Iterator[BufferedIOBase]:
-    """Open a file for streaming, undoing gzip, bzip2 or xz if its content says so.
+    """Open a file for streaming, undoing gzip, bzip2 or xz if its content says so. `-` is stdin.
 
     A failure to open, read or decompress it becomes an `InputError`.
     """
     try:
-        with Path(path).open("rb") as raw, _decompressed(raw, raw.peek(10)) as stream:
+        with _opened(path) as raw, _decompressed(raw, raw.peek(10)) as stream:
             yield stream
     except EOFError:
         raise InputError(path, "the compressed data is truncated") from None
@@ -71,6 +72,11 @@ def sync_to_disk(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def _opened(path: PathLike) -> BufferedReader:
+    is_piped = os.fspath(path) == "-"
+    return open(sys.stdin.fileno() if is_piped else path, "rb", closefd=not is_piped)
 
 
 def _decompressed(raw: BufferedIOBase, head: bytes) -> BufferedIOBase:

@@ -34,14 +34,14 @@ def is_table(path: PathLike) -> bool:
     return suffix_of(path) in (".csv", ".tsv", ".tab", ".jsonl", ".ndjson", ".parquet")
 
 
-def read_records(path: PathLike, wanted: Collection[str]) -> Iterator[Record]:
+def read_records(path: PathLike, wanted: Collection[str], trims: bool = True) -> Iterator[Record]:
     """Stream the rows. A delimited file's header is the first line with one of the `wanted` names."""
     match suffix_of(path):
         case ".parquet":
             return _parquet_records(path)
         case ".jsonl" | ".ndjson":
             return _json_records(path)
-    return _delimited_records(path, wanted)
+    return _delimited_records(path, wanted, trims)
 
 
 def seconds_of(value: Any) -> float | None:
@@ -92,7 +92,7 @@ def _parquet_records(path: PathLike) -> Iterator[Record]:
         raise InputError(path, f"not a readable Parquet file ({error})") from None
 
 
-def _delimited_records(path: PathLike, wanted: Collection[str]) -> Iterator[Record]:
+def _delimited_records(path: PathLike, wanted: Collection[str], trims: bool) -> Iterator[Record]:
     csv.field_size_limit(1 << 30)
     lines = (f"{line}\n" for _, line in read_lines(path))
     skipped, separator, names = _find_header(lines, wanted, path)
@@ -108,7 +108,7 @@ def _delimited_records(path: PathLike, wanted: Collection[str]) -> Iterator[Reco
     while True:
         place = f"line {skipped + rows.line_num + 1}"
         try:
-            cells = [cell.strip() for cell in next(rows)]
+            cells = [cell.strip() if trims else cell for cell in next(rows)]
         except StopIteration:
             return
         except csv.Error as error:

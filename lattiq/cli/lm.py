@@ -249,7 +249,7 @@ def _files_under(path: Path) -> list[Path]:
 def _lines(path: Path) -> Iterator[str]:
     from lattiq.base.textfile import read_lines
 
-    return (line for _, line in read_lines("/dev/stdin" if str(path) == "-" else path))
+    return (line for _, line in read_lines(path))
 
 
 def _numbers(text: str, option: str) -> list[float]:

@@ -52,7 +52,7 @@ class Finder:
                 [argument]
                 if os.path.lexists(argument)
                 else sorted(glob.glob(argument, recursive=True))
-            )  # noqa: PTH207
+            )
             if not matches:
                 self._report.failures.append(Failure(argument, None, "no such file or folder"))
             for match in matches:

@@ -24,6 +24,9 @@ def private_environment(home: Path) -> dict[str, str]:
     import site
 
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    # Ray would make a token itself, and say so on standard output.
+    (home / ".ray").mkdir(exist_ok=True)
+    (home / ".ray" / "auth_token").write_text(os.urandom(32).hex())
     # With another home, workers would not find the user's cache or `pip install --user` packages.
     places = {CACHE_VARIABLE: str(cache_folder()), "PYTHONUSERBASE": site.getuserbase()}
     return {**NO_STATISTICS, **LOOPBACK, **ONE_THREAD, **places, "HOME": str(home)}

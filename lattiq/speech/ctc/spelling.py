@@ -1,10 +1,11 @@
 """Writing words in a CTC model's units."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Callable, Sequence
 
-from lattiq.speech.ctc.tokens import WORD_START, Alphabet, Tokens
+from lattiq.speech.ctc.tokens import PLAIN_IPA, WORD_START, Alphabet, Tokens
 from lattiq.speech.dictionary import Pronunciation
 
 # For each ARPAbet phone, the ways to write it in IPA, best first. Spaces separate tokens.
@@ -18,6 +19,13 @@ _IPA = {
 }
 _LONGEST_PIECE = 24
 _SEGMENTATIONS = 2
+
+
+def arpabet_of(ipa: str) -> Pronunciation:
+    """Read an American transcription that is written without spaces, ignoring its stress."""
+    phone_of = {ways[0]: phone for phone, ways in _IPA.items()}
+    sounds = re.findall("|".join(sorted(phone_of, key=len, reverse=True)), ipa.translate(PLAIN_IPA))
+    return tuple(phone_of[sound] for sound in sounds)
 
 
 class Speller:

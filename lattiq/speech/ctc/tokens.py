@@ -108,12 +108,12 @@ class Tokens:
         if self.alphabet is Alphabet.ARPABET:
             return name.upper().rstrip("012")
         if self.alphabet is Alphabet.IPA:
-            return re.sub("[ˈˌː\u0361\u035c]", "", token).translate(_PLAIN_IPA) or token
+            return re.sub("[ˈˌː\u0361\u035c]", "", token).translate(PLAIN_IPA) or token
         return unicodedata.normalize("NFC", name).replace("’", "'")
 
 
 # Variants that an English dictionary does not tell apart.
-_PLAIN_IPA = str.maketrans(
+PLAIN_IPA = str.maketrans(
     {"ɡ": "g", "ɹ": "r", "ɫ": "l", "ʌ": "ə", "ɐ": "ə", "ᵻ": "ɪ", "ɚ": "ɝ", "ɜ": "ɝ", "ɒ": "ɑ"}
     | {"ʧ": "tʃ", "ʤ": "dʒ"}
 )
