@@ -13,6 +13,7 @@ from lattiq.fst.errors import FstError
 from lattiq.fst.scanning import IS_ALIGNED, Header, Scanner, header_bytes
 from lattiq.fst.semirings import Semiring
 from lattiq.fst.symbols import Symbols
+from lattiq.fst.text import to_svg
 
 _SEMIRINGS = {"standard": Semiring.TROPICAL, "log": Semiring.LOG}
 _ARC = np.dtype([("ilabel", "<i4"), ("olabel", "<i4"), ("weight", "<f4"), ("target", "<i4")])
@@ -25,6 +26,9 @@ class Labelled(NamedTuple):
     fst: Fst
     isymbols: Symbols | None = None
     osymbols: Symbols | None = None
+
+    def _repr_svg_(self) -> str | None:
+        return to_svg(*self)
 
 
 def read(path: PathLike) -> Labelled:

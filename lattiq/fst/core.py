@@ -121,6 +121,11 @@ class Fst:
     def __repr__(self) -> str:
         return f"<Fst: {self.num_states} states, {self.num_arcs} arcs, {self.semiring}>"
 
+    def _repr_svg_(self) -> str | None:
+        from lattiq.fst.text import to_svg
+
+        return to_svg(self)
+
     @property
     def num_states(self) -> int:
         return len(self.finals)

@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from lattiq.fst.connectivity import connect, survey
 from lattiq.fst.core import EPSILON, Fst, with_arcs
 from lattiq.fst.distances import NO_ARC, Distances, acyclic_order, dijkstra, from_start, to_end
 from lattiq.fst.errors import FstError
+from lattiq.fst.rational import union
 from lattiq.fst.semirings import Semiring
 
 MAX_STEPS = 5_000_000
@@ -44,10 +45,14 @@ def shortest_path(fst: Fst, *, heuristic: ArrayLike | None = None) -> Fst:
     found = _best_arcs(_competing(fst), heuristic)
     if found is None:
         return Fst.empty(fst.semiring)
-    arcs, end = found
-    line = Fst.from_labels(np.zeros(len(arcs)), fst.semiring)
-    finals = np.append(line.finals[:-1], fst.finals[end])
-    return with_arcs(fst, arcs, offsets=line.offsets, targets=line.targets, finals=finals, start=0)
+    return _line(fst, found)
+
+
+def from_paths(fst: Fst, chosen: Iterable[Path]) -> Fst:
+    """Return the union of some of a machine's paths."""
+    return union(
+        Fst.empty(fst.semiring), *(_line(fst, np.array(path.arcs, np.int32)) for path in chosen)
+    )
 
 
 def best_paths(fst: Fst, n: int = 1, *, unique: bool = False) -> list[Path]:
@@ -62,7 +67,7 @@ def best_paths(fst: Fst, n: int = 1, *, unique: bool = False) -> list[Path]:
     competing = _competing(fst)
     if n == 1:
         found = _best_arcs(competing, None)
-        return [_path(fst, found[0].tolist())] if found else []
+        return [_path(fst, found.tolist())] if found is not None else []
     paths: list[Path] = []
     if not fst.num_states or n < 1:
         return paths
@@ -160,11 +165,19 @@ def prune(fst: Fst, beam: float) -> Fst:
     return connect(fst.replace(weights=weights, finals=finals))
 
 
+def _line(fst: Fst, arcs: Ints) -> Fst:
+    line = Fst.from_labels(np.zeros(len(arcs)), fst.semiring)
+    finals = np.append(
+        line.finals[:-1], fst.finals[fst.targets[arcs[-1]] if len(arcs) else fst.start]
+    )
+    return with_arcs(fst, arcs, offsets=line.offsets, targets=line.targets, finals=finals, start=0)
+
+
 def _competing(fst: Fst) -> Fst:
     return fst if fst.semiring == Semiring.TROPICAL else fst.in_semiring(Semiring.TROPICAL)
 
 
-def _best_arcs(fst: Fst, heuristic: ArrayLike | None) -> tuple[Ints, int] | None:
+def _best_arcs(fst: Fst, heuristic: ArrayLike | None) -> Ints | None:
     if not fst.num_states:
         return None
     bounds = np.empty(0) if heuristic is None else np.array(heuristic, np.float64)
@@ -184,7 +197,7 @@ def _best_arcs(fst: Fst, heuristic: ArrayLike | None) -> tuple[Ints, int] | None
     end, arcs = int(totals.argmin()), np.empty(fst.num_states, np.int32)
     if totals[end] == np.inf:
         return None
-    return arcs[_trace_back(fst.offsets, found.last_arcs, end, arcs) :], end
+    return arcs[_trace_back(fst.offsets, found.last_arcs, end, arcs) :]
 
 
 def _check_heuristic(fst: Fst, bounds: Doubles) -> None:

@@ -1,6 +1,8 @@
 """OpenFst's text format, and Graphviz."""
 
 import math
+import shutil
+import subprocess
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
@@ -12,6 +14,8 @@ from lattiq.fst.core import Fst
 from lattiq.fst.errors import FstError
 from lattiq.fst.semirings import Semiring
 from lattiq.fst.symbols import Symbols, is_number, split_fields
+
+_MOST_DRAWN = 600
 
 
 def read_text(
@@ -138,6 +142,20 @@ def to_dot(
                 f"{state} -> {target} [label={quoted(labels, *_written(weight, fst.semiring))}]"
             )
     return "\n".join([*lines, "}\n"])
+
+
+def to_svg(
+    fst: Fst, isymbols: Symbols | None = None, osymbols: Symbols | None = None
+) -> str | None:
+    """Return a picture for a notebook, if Graphviz is installed and the machine is small."""
+    if fst.num_states + fst.num_arcs > _MOST_DRAWN or not shutil.which("dot"):
+        return None
+    return subprocess.run(
+        ["dot", "-Tsvg"],
+        input=to_dot(fst, isymbols=isymbols, osymbols=osymbols).encode(),
+        capture_output=True,
+        check=True,
+    ).stdout.decode()
 
 
 def _number(field: str, symbols: Symbols | None, what: str) -> int:
