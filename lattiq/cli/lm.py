@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from enum import StrEnum
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -54,6 +55,7 @@ def train(
     tokenized: Annotated[
         bool, Option("--tokenized", help="Each line is a sentence of words: change nothing.")
     ] = False,
+    lang: Annotated[str, Option(metavar="CODE", help="The language to read numbers in.")] = "en",
     method: Annotated[Method, Option(help="How to smooth.")] = Method.KNESER_NEY,
     cutoffs: Annotated[
         str,
@@ -75,6 +77,7 @@ def train(
     from lattiq import lm
     from lattiq.cli.progress import progress_display
     from lattiq.lm.estimation import check_settings
+    from lattiq.text.languages import check_language
     from lattiq.text.sentences import spoken_sentences
     from lattiq.workers import Executor
 
@@ -106,7 +109,7 @@ def train(
         model = lm.train(
             files,
             order,
-            sentences=None if tokenized else spoken_sentences,
+            sentences=None if tokenized else partial(spoken_sentences, lang=check_language(lang)),
             method=method,
             cutoffs=counts,
             memory=limit,
@@ -216,11 +219,15 @@ def _apply(task: tuple[Callable[..., Any], tuple[Any, ...]]) -> Any:
 
 
 def _save(model: "NgramModel", path: Path) -> None:
+    from lattiq import fst
+
     name = path.name.lower()
     if name.endswith((".arpa", ".arpa.gz", ".lm.gz")):
         model.save_arpa(path)
     elif name.endswith(".fst"):
-        model.save_acceptor(path)
+        acceptor, words = model.acceptor()
+        symbols = fst.Symbols(["<eps>", *words[1:]], "words")
+        fst.write(acceptor, path, isymbols=symbols, osymbols=symbols)
     else:
         model.save(path)
     print(f"wrote {path}: {' + '.join(f'{n:,}' for n in model.counts)} n-grams", file=sys.stderr)

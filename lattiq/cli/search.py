@@ -1,5 +1,6 @@
 """`lattiq search`, `lattiq serve` and `lattiq kws`."""
 
+import json
 import sys
 from dataclasses import asdict
 from pathlib import Path
@@ -130,3 +131,87 @@ def search(
             refused = True
     if refused:
         raise typer.Exit(3)
+
+
+@app.command()
+def serve(
+    collection: CollectionPath,
+    host: Annotated[str, Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
+    port: Annotated[int, Option(min=0, max=65535, help="0 takes a free one.")] = 8000,
+    token: Annotated[
+        str | None, Option(envvar="LATTIQ_TOKEN", help="The secret that clients must send.")
+    ] = None,
+    allow_host: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Another name for this server. May be repeated."),
+    ] = None,
+    timeout: Annotated[float, Option(min=0.001, metavar="SECONDS", help="For one request.")] = 10,
+    lang: Language = None,
+    lexicons: Lexicons = None,
+    pass_name: PassName = None,
+) -> None:
+    """Serve the search page and the JSON API."""
+    from lattiq.api.server import serve
+
+    serve(
+        collection,
+        host=host,
+        port=port,
+        announce=lambda url: print(f"Serving {collection} at {url}", file=sys.stderr, flush=True),
+        token=token,
+        allowed_hosts=allow_host or (),
+        timeout=timeout,
+        lang=lang,
+        lexicons=tuple(map(str, lexicons or ())),
+        pass_name=pass_name,
+    )
+
+
+kws = typer.Typer(help="Evaluate keyword search with NIST's files.", no_args_is_help=True)
+app.add_typer(kws, name="kws", rich_help_panel="Toolkits")
+
+Kwlist = Annotated[Path, Option(metavar="FILE", help="The terms.")]
+
+
+@kws.command("search")
+def search_terms(
+    collection: CollectionPath,
+    kwlist: Kwlist,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The kwslist to write.")],
+    ecf: Annotated[Path | None, Option(metavar="FILE", help="Search only this audio.")] = None,
+    pass_name: PassName = None,
+) -> None:
+    """Search for the terms of a kwlist, and write a kwslist."""
+    from lattiq.index import Searcher
+    from lattiq.index.kws import detect, read_ecf, read_kwlist, write_kwslist
+
+    terms = read_kwlist(kwlist)
+    found = detect(Searcher(collection, pass_name=pass_name), terms, read_ecf(ecf) if ecf else None)
+    write_kwslist(output, found, kwlist, terms.language)
+    count = sum(len(term.detections) for term in found.values())
+    print(f"{count:,} detections of {len(found):,} terms in {output}", file=sys.stderr)
+
+
+@kws.command("score")
+def score_terms(
+    kwslist: Annotated[Path, Argument(metavar="KWSLIST", help="Any system's detections.")],
+    kwlist: Kwlist,
+    ecf: Annotated[Path, Option(metavar="FILE", help="The audio that is scored.")],
+    rttm: Annotated[Path, Option(metavar="FILE", help="The timed reference.")],
+    segments: Annotated[bool, Option("--segments", help="Score turns, not occurrences.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print JSON, with every term.")] = False,
+) -> None:
+    """Compute the actual and the maximum term-weighted value."""
+    from lattiq.index.kws import read_ecf, read_kwlist, read_kwslist, read_rttm, score
+
+    files = read_kwlist(kwlist), read_ecf(ecf), read_rttm(rttm), read_kwslist(kwslist)
+    report = score(*files, by_segment=segments)
+    if as_json:
+        print(json.dumps(report._asdict() | {"terms": [term._asdict() for term in report.terms]}))
+        return
+    targets, correct, false = (
+        sum(column) for column in zip(*(t[2:5] for t in report.terms), strict=True)
+    )
+    print(f"ATWV {report.atwv:.4f}")
+    print(f"MTWV {report.mtwv:.4f}" + f" at {report.threshold}" * (report.threshold is not None))
+    print(f"{len(report.terms)} terms, {targets} targets, {correct} found, {false} false alarms")

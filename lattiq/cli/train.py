@@ -91,7 +91,8 @@ def phones(
     broad: Annotated[Path, Argument(help="Lines of a word, a tab and its phonemes.")],
     narrow: Annotated[Path, Argument(help="The same words, with their phones.")],
     output: Output,
-    width: Annotated[int, Option(min=1, max=3, help="The phonemes of context on each side.")] = 1,
+    width: Annotated[int, Option(min=1, max=3, help="The phonemes of context on each side.")] = 2,
+    lexicon: Annotated[Path | None, Option(metavar="FILE", help="Confine the network to these words. Without it, use --width 1.")] = None,
     network: Annotated[
         Path | None, Option(metavar="FST", help="Also compile the trees to an OpenFst file.")
     ] = None,
@@ -106,7 +107,7 @@ def phones(
     model = Realization.train([pair for pairs in words.values() for pair in pairs], width)
     model.save(output)
     if network:
-        machine, phonemes, realised = model.network()
+        machine, phonemes, realised = model.network([s for each in read_transcriptions(lexicon).values() for s in each] if lexicon else None)
         fst.write(machine, network, isymbols=phonemes, osymbols=realised)
 
 

@@ -8,7 +8,8 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import Counter, OrderedDict, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from itertools import count
+from itertools import count, product
+from operator import itemgetter
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from lattiq.errors import BudgetExceeded
 from lattiq.fst.core import EPSILON, NO_STATE, Arc, Fst
 from lattiq.fst.errors import FstError, NotDeterminizable
-from lattiq.fst.labels import arcsort
+from lattiq.fst.labels import Side, arcsort
 from lattiq.fst.search import Path
 from lattiq.fst.semirings import DELTA, Semiring
 
@@ -49,7 +50,6 @@ class Composed:
 
     def __init__(self, first: OnDemand, second: OnDemand) -> None:
         self._first, self._second = _usable(first), _usable(second)
-        self._second = arcsort(self._second) if isinstance(self._second, Fst) else self._second
         self.start = (self._first.start, self._second.start, False)
 
     def final(self, state: Any) -> float:
@@ -57,40 +57,33 @@ class Composed:
 
     def arcs(self, state: Any) -> Iterator[Arc]:
         left, right, second_has_moved = state
-        own, matching = list(self._first.arcs(left)), self._matcher(right)
-        for ilabel, label, weight, target in own:
-            if label == EPSILON and not second_has_moved:
-                yield Arc(ilabel, EPSILON, weight, (target, right, False))
-            for _, olabel, other_weight, other in matching(label) if label else ():
-                yield Arc(ilabel, olabel, weight + other_weight, (target, other, False))
-        has_epsilons = any(arc[1] == EPSILON for arc in own)
-        for _, olabel, weight, other in matching(EPSILON):
-            yield Arc(EPSILON, olabel, weight, (left, other, has_epsilons))
+        ones, twos = _ByLabel(self._first, left, "output"), _ByLabel(self._second, right, "input")
+        for ilabel, _, weight, target in () if second_has_moved else ones[EPSILON]:
+            yield Arc(ilabel, EPSILON, weight, (target, right, False))
+        for _, olabel, weight, target in twos[EPSILON]:
+            yield Arc(EPSILON, olabel, weight, (left, target, bool(ones[EPSILON])))
+        for label in dict.fromkeys(min(ones.labels, twos.labels, key=len)):
+            for one, two in product(ones[label], twos[label]) if label else ():
+                yield Arc(one[0], two[1], one[2] + two[2], (one[3], two[3], False))
 
-    def _matcher(self, state: Any) -> Callable[[int], Iterable[Arc]]:
-        second = self._second
-        if not isinstance(second, Fst):
-            by_label = defaultdict(list)
-            for arc in second.arcs(state):
-                by_label[arc[0]].append(arc)
-            return by_label.__getitem__
 
-        def matching(label: int) -> Iterator[Arc]:
-            bounds = (
-                second.ilabels,
-                label,
-                int(second.offsets[state]),
-                int(second.offsets[state + 1]),
-            )
-            for arc in range(bisect_left(*bounds), bisect_right(*bounds)):
-                yield Arc(
-                    label,
-                    int(second.olabels[arc]),
-                    float(second.weights[arc]),
-                    int(second.targets[arc]),
-                )
+class _ByLabel:
+    """A state's arcs, found by binary search. An `Fst`'s are not made until they are asked for."""
 
-        return matching
+    def __init__(self, machine: OnDemand, state: Any, side: Side) -> None:
+        column = int(side == "output")
+        self._columns: Sequence[Any]
+        if isinstance(machine, Fst):
+            fst = arcsort(machine, side)
+            own = slice(fst.offsets[state], fst.offsets[state + 1])
+            self._columns = [each[own].data for each in (fst.ilabels, fst.olabels, fst.weights, fst.targets)]
+        else:
+            self._columns = [*zip(*sorted(machine.arcs(state), key=itemgetter(column)), strict=True)] or [()] * 4
+        self.labels: Sequence[int] = self._columns[column]
+
+    def __getitem__(self, label: int) -> list[tuple[Any, ...]]:
+        found = range(bisect_left(self.labels, label), bisect_right(self.labels, label))
+        return [tuple(column[arc] for column in self._columns) for arc in found]
 
 
 class Determinized:

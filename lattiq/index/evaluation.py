@@ -12,9 +12,11 @@ import numpy as np
 from lattiq.base.arrays import Bools, Doubles
 from lattiq.index.budget import Budget
 from lattiq.index.filters import passes
+from lattiq.index.lattice_segment import LatticeSegment
 from lattiq.index.planning import Plan
 from lattiq.index.proximity import near
 from lattiq.index.segment import Segment
+from lattiq.index.sound_alike import find_alike
 from lattiq.index.spans import Spans, outermost, strongest
 from lattiq.index.syntax import And, Filter, Near, Not, Or, Phrase, Query, has_place
 
@@ -53,6 +55,10 @@ class Evaluator:
         segment = self._segment
         if isinstance(query, Phrase):
             spans = segment.find(self._plan.pattern(query, segment.kind), self._budget)
+            if isinstance(segment, LatticeSegment) and (readings := self._plan.readings(query)):
+                pause = self._plan.max_pause
+                alike = [find_alike(segment, each, pause, self._budget) for each in readings]
+                spans = self._distinct(Spans.joined([spans, *alike]))
             if self._live is None:
                 return spans
             return spans.rows(self._live[segment.documents_of(spans)])

@@ -33,8 +33,9 @@ def explain(query: Query, plan: Plan, volumes: Sequence[Volume]) -> list[Expansi
             expanded = plan.planner.expand(term, segment.kind, plan.exact)
             forms.update(_spellings(expanded, segment.vocabulary))
             lemmas.update(*(s.lemmas for s in _leaves(expanded) if isinstance(s, Inflections)))
+        sounds = [" ".join(way.phones) for way, _ in plan.sounds(term)]
         expansions.append(
-            Expansion(str(term), sorted(lemmas), sorted(forms)[:MAX_FORMS], len(forms), [])
+            Expansion(str(term), sorted(lemmas), sorted(forms)[:MAX_FORMS], len(forms), sounds)
         )
     return expansions
 

@@ -7,6 +7,7 @@ exactly and at any length. The start state has one arc for each word, which lead
 word's arcs. A run of silence is one pause arc, which may be taken between words but not at an end.
 """
 
+from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
@@ -68,6 +69,11 @@ class FactorTransducer:
             budget.spend(int((lasts - firsts).sum()))
             parts.append(arcs.take(concatenated_ranges(firsts, lasts)))
         return np.concatenate(parts).astype(np.int64)
+
+    def arcs_starting(self, first: int, last: int) -> Longs:
+        """Return the arcs that start in a range of time."""
+        low, high = (bisect_left(self.times.data, time) for time in (first, last))
+        return np.arange(self._offsets[low], self._offsets[high], dtype=np.int64)
 
     def starts(self, arcs: Longs) -> Longs:
         return self.times.take(self.sources.take(arcs)).astype(np.int64)

@@ -2,15 +2,18 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from lattiq.base.arrays import Doubles, Longs
+from lattiq.base.arrays import Array, Doubles, Longs
 from lattiq.index.automata import START, Dfa, determinize
 from lattiq.index.budget import Budget
 from lattiq.index.factor_transducer import FactorTransducer
 from lattiq.index.lattice_walk import Matches, walk
 from lattiq.index.pattern import Pattern
+from lattiq.index.phonetics import pronunciations
+from lattiq.index.results import Alternative
 from lattiq.index.segment import Excerpt, Segment
 from lattiq.index.spans import ELLIPSIS, Spans, leaders, pooled, strongest
 from lattiq.index.store import Store
@@ -71,8 +74,40 @@ class LatticeSegment(Segment):
             "".join(f" {spelled[word]}" for word in after),
         )
 
+    def alternatives(self, document: int, start: float, end: float) -> list[Alternative]:
+        """Return the words that overlap a stretch, in order, with overlapping arcs added up."""
+        index, (origin, limit) = self.index, self.bounds[document : document + 2].tolist()
+        shift = int(self._origins[document]) - origin
+        first, last = round(1000 * start) - shift, min(round(1000 * end) - shift, limit)
+        arcs = index.arcs_starting(max(first - index.longest_word, origin), last)
+        arcs = arcs[index.ends(arcs) > first]
+        starts, ends, chances = index.starts(arcs), index.ends(arcs), index.posteriors(arcs)
+        # Each word is given a clock of its own, so that only its own arcs are grouped.
+        apart = index.words[arcs].astype(np.int64) * limit
+        totals = np.bincount(leaders(starts + apart, ends + apart, chances, Budget()), chances)
+        shown = np.flatnonzero(totals)
+        columns = (
+            index.words[arcs[shown]],
+            starts[shown] + shift,
+            ends[shown] + shift,
+            totals[shown],
+        )
+        return [
+            Alternative(self.vocabulary.words[word], start / 1000, end / 1000, min(total, 1.0))
+            for word, start, end, total in zip(*(each.tolist() for each in columns), strict=True)
+        ]
+
     def word_positions(self, places: Longs) -> Longs:
         return self._best_middles.searchsorted(places)
+
+    @cached_property
+    def pronounced(self) -> tuple[Longs, Array]:
+        """The numbers of the words, in order and once for each pronunciation, and its phones."""
+        table = pronunciations()
+        known = {word: number for number, word in enumerate(self.vocabulary.words)}
+        numbers = np.array([known.get(word, 0) for word in table.words])
+        rows = np.argsort(numbers, kind="stable")[np.count_nonzero(numbers == 0) :]
+        return numbers[rows], table.phones[rows]
 
     def _determinize(self, pattern: Pattern) -> Dfa:
         select = self.vocabulary.select

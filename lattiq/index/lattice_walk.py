@@ -62,7 +62,7 @@ class _Paths(NamedTuple):
     matched: Longs  # the match that this path extends, or -1
 
     def rows(self, chosen: Longs) -> "_Paths":
-        return self._make(column.take(chosen) for column in self)
+        return _Paths._make(column.take(chosen) for column in self)
 
 
 def walk(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from lattiq.index.automata import Choice, Expression, Nfa, Repeat, Series
-from lattiq.index.vocabulary import WordSet
+from lattiq.index.vocabulary import Inflections, WordSet
 
 
 class Pattern:
@@ -19,6 +19,11 @@ class Pattern:
         parts = [] if isinstance(source, Nfa) else list(flattened(source))
         is_series = not any(isinstance(part, Choice | Repeat) for part in parts)
         self.slots: list[WordSet] = parts if is_series else []  # type: ignore[assignment]
+        self.cased = [
+            (place, slot)
+            for place, slot in enumerate(self.slots)
+            if isinstance(slot, Inflections) and (slot.lower_case or slot.capitalised)
+        ]
 
     @cached_property
     def nfa(self) -> Nfa[WordSet]:

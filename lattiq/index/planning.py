@@ -1,15 +1,20 @@
 """Composing a parsed query with the morphology, which leaves automata over sets of words."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import lru_cache
 
 from lattiq.errors import LattiqError
 from lattiq.index.automata import Choice, Expression, Repeat, Series
-from lattiq.index.pattern import Pattern
+from lattiq.index.options import SearchOptions
+from lattiq.index.pattern import Pattern, flattened
 from lattiq.index.segment import Kind
+from lattiq.index.shelf import Volume
+from lattiq.index.sound_alike import Reading, Sounds
 from lattiq.index.spoken import spoken_alternatives
 from lattiq.index.syntax import AnyWord, Phrase, Word
+from lattiq.index.unknown_words import readings_of, sounds_of
 from lattiq.index.vocabulary import Everything, Inflections, Tagged, WordSet
+from lattiq.text.lemma_dictionary import CAPITALISED, LOWER_CASE, UNLIKELY
 from lattiq.text.morphology import Morphology
 from lattiq.text.tokens import words_of
 
@@ -60,10 +65,20 @@ class Planner:
             return frozenset({token})
         morphology = self.morphology
         lemmas = {token} if match == "lemma" else {a.lemma for a in morphology.analyse(token)}
-        forms = {form for lemma in lemmas for form in morphology.forms(lemma, self._checked(tags))}
+        forms: dict[str, str] = {}
+        for lemma in lemmas:
+            forms |= morphology.forms(lemma, self._checked(tags))
         if tags:
-            return frozenset(forms & {token} if match == "exact" else forms)
-        return Inflections(frozenset(lemmas), frozenset(morphology.with_clitics(forms)), morphology)
+            return frozenset(forms.keys() & {token} if match == "exact" else forms)
+        if match != "lemma":
+            return Inflections(frozenset(lemmas), frozenset(forms), morphology)
+        unlikely, lower, capitalised = (
+            frozenset(form for form, its in forms.items() if its == mark)
+            for mark in (UNLIKELY, LOWER_CASE, CAPITALISED)
+        )
+        return Inflections(
+            frozenset(lemmas), frozenset(forms) - unlikely, morphology, lower, capitalised
+        )
 
     def _checked(self, tags: frozenset[str]) -> frozenset[str]:
         if tags and not self.morphology.lexicons:
@@ -72,18 +87,37 @@ class Planner:
         return tags
 
 
-@dataclass(slots=True)
 class Plan:
     """The patterns of one query, each made once for all the segments of a kind."""
 
-    planner: Planner
-    exact: bool
-    max_pause: int
-    patterns: dict[tuple[int, Kind], Pattern]
+    __slots__ = ("_patterns", "_readings", "_speech", "exact", "max_pause", "planner")
+
+    def __init__(self, planner: Planner, options: SearchOptions, volumes: Sequence[Volume]) -> None:
+        self.planner = planner
+        self.exact = options.exact
+        self.max_pause = round(1000 * options.max_pause)
+        by_sound = options.sound_alike and planner.morphology.language == "en"
+        self._speech = [each for each, _ in volumes if by_sound and each.kind == "speech"]
+        # By identity, because hashing a phrase takes as long as finding it.
+        self._patterns: dict[tuple[int, Kind], Pattern] = {}
+        self._readings: dict[int, list[Reading]] = {}
 
     def pattern(self, phrase: Phrase, kind: Kind) -> Pattern:
-        pattern = self.patterns.get((id(phrase), kind))
+        pattern = self._patterns.get((id(phrase), kind))
         if pattern is None:
             expression = self.planner.expand(phrase.expression, kind, self.exact)
-            pattern = self.patterns[id(phrase), kind] = Pattern(expression, self.max_pause)
+            pattern = self._patterns[id(phrase), kind] = Pattern(expression, self.max_pause)
         return pattern
+
+    def readings(self, phrase: Phrase) -> list[Reading]:
+        """Return the ways to seek a phrase by sound: none if the recogniser knows its words."""
+        if id(phrase) not in self._readings:
+            terms = list(flattened(phrase.expression))
+            parts = [self.planner.expand(term, "speech", self.exact) for term in terms]
+            self._readings[id(phrase)] = readings_of(parts, [self.sounds(term) for term in terms])
+        return self._readings[id(phrase)]
+
+    def sounds(self, term: Expression) -> list[tuple[Sounds, float]]:
+        return (
+            sounds_of(term.typed, self._speech) if isinstance(term, Word) and not term.tags else []
+        )

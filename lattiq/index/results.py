@@ -1,7 +1,7 @@
 """What a search returns."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from lattiq.errors import LattiqError
 
@@ -61,6 +61,15 @@ class Ranking:
     query: str
     documents: list[RankedDocument]
     total: int
+
+
+class Alternative(NamedTuple):
+    """A word that may have been said."""
+
+    text: str
+    start: float
+    end: float
+    score: float
 
 
 def term_threshold(expected: float, seconds: float) -> float:

@@ -1,5 +1,6 @@
 """Searching a collection."""
 
+import threading
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -9,11 +10,12 @@ from lattiq.base.files import PathLike
 from lattiq.errors import BudgetExceeded, LattiqError
 from lattiq.index.collecting import Partial, collect, concluded
 from lattiq.index.explaining import Expansion, explain
+from lattiq.index.lattice_segment import LatticeSegment
 from lattiq.index.options import SearchOptions
 from lattiq.index.parser import parse
 from lattiq.index.planning import Plan, Planner
 from lattiq.index.ranking import rank
-from lattiq.index.results import Ranking, Results
+from lattiq.index.results import Alternative, Ranking, Results
 from lattiq.index.shelf import Shelf, Volume
 from lattiq.index.syntax import Query, QueryError
 from lattiq.storage import Snapshot
@@ -35,14 +37,16 @@ class Searcher:
     def __init__(self, collection: PathLike, **options: Any) -> None:
         self._options = SearchOptions(**options)
         self._planner = lru_cache(_MAX_PLANNERS)(_planner)
+        self._refreshing = threading.Lock()
         self._shelf = self._opened(Shelf(Snapshot.open(collection)))
 
     def refresh(self) -> bool:
         """Move on to the newest commit, and tell whether there was one."""
-        shelf = self._shelf
-        snapshot = shelf.snapshot.refreshed()
-        if snapshot is not shelf.snapshot:
-            self._shelf = self._opened(Shelf(snapshot, shelf))
+        with self._refreshing:
+            shelf = self._shelf
+            snapshot = shelf.snapshot.refreshed()
+            if snapshot is not shelf.snapshot:
+                self._shelf = self._opened(Shelf(snapshot, shelf))
         return snapshot is not shelf.snapshot
 
     def search(self, query: str, **options: Any) -> Results:
@@ -71,6 +75,15 @@ class Searcher:
         """Return, for each term of a query, the words of the collection that it stands for."""
         return explain(*self._prepare(query, self._with(options), self._shelf))
 
+    def alternatives(self, doc: str, start: float, end: float) -> list[Alternative] | None:
+        """Return the words that compete in a stretch of speech, or None if it is not indexed."""
+        for segment, live in self._shelf.volumes(self._options.pass_name):
+            if isinstance(segment, LatticeSegment):
+                number = segment.number_of(doc)
+                if number is not None and (live is None or live[number]):
+                    return segment.alternatives(number, start, end)
+        return None
+
     @property
     def snapshot(self) -> Snapshot:
         return self._shelf.snapshot
@@ -96,7 +109,7 @@ class Searcher:
     ) -> tuple[Query, Plan, list[Volume]]:
         query = parse(typed, shelf.columns)
         planner = self._planner(options.lang or shelf.snapshot.language, tuple(options.lexicons))
-        plan = Plan(planner, options.exact, round(1000 * options.max_pause), {})
+        plan = Plan(planner, options, shelf.volumes(options.pass_name))
         return query, plan, shelf.volumes(options.pass_name, names)
 
     def _attempt(

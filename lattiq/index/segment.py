@@ -3,6 +3,7 @@
 import json
 import zlib
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -109,6 +110,10 @@ class Segment(ABC):
     def id_of(self, document: int) -> str:
         encoded = self._ids[self._id_offsets[document] : self._id_offsets[document + 1]]
         return str(encoded, "utf-8", "surrogatepass")
+
+    def number_of(self, name: str) -> int | None:
+        document = bisect_left(range(self.size), name, key=self.id_of)
+        return document if document < self.size and self.id_of(document) == name else None
 
     def column(self, name: str) -> list[Any]:
         """Return each document's value in a metadata column, or None."""

@@ -50,7 +50,7 @@ class Spans(NamedTuple):
 
     def rows(self, chosen: Array) -> "Spans":
         """Return the spans that a mask or an array of indexes chooses."""
-        return self._make(column[chosen] for column in self)
+        return Spans._make(column[chosen] for column in self)
 
     def best(self, count: int | None) -> "Spans":
         """Return the best spans in order, and the earlier of two that score the same."""

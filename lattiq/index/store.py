@@ -21,6 +21,8 @@ from lattiq.errors import InputError, LattiqError
 
 INDEX_VERSION = 1
 
+CANNOT_WRITE = "cannot write the index"
+
 _HEADER = b"h"
 _PAGE_BYTES = 1 << 16
 _REBUILD = "run `lattiq verify` on the collection"
@@ -49,7 +51,7 @@ def write_store(
                     entries = [(key, n.to_bytes(4, "little")) for n, key in enumerate(keys)]
                     writer.cursor().putmulti(entries, append=True)
     except lmdb.Error as error:
-        raise LattiqError(f"cannot write the index {os.fspath(path)}: {error}") from None
+        raise LattiqError(f"{CANNOT_WRITE} {os.fspath(path)}: {error}") from None
 
 
 def narrowed(values: Array) -> Array:

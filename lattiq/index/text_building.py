@@ -19,6 +19,7 @@ from lattiq.text.tokens import SEPARATOR, fold, tokenize
 MAX_SEGMENT_CHARACTERS = 1 << 30
 
 _PIECE_CHARACTERS = 1 << 17
+_OTHER, _LOWER, _CAPITALISED, _BETWEEN = range(4)
 _SAFE_CUT = re.compile(r"(?<=\w)[\s\0,.\u3002\uff0c]")
 _LINE_BREAKS = [re.compile(rf"{hyphen}[ \t]*\r?\n[ \t]*") for hyphen in "-\u2010"]
 
@@ -34,8 +35,9 @@ def build_text_segment(
     reader = _Reader()
     for piece in _pieces(text for _, text, _ in ordered):
         reader.read(piece)
+    arrays = reader.cases()
     words, tokens, halves = reader.numbered()
-    arrays = reader.layout() | _factor_automaton(tokens, 2 * len(words))
+    arrays |= reader.layout() | _factor_automaton(tokens, 2 * len(words))
     arrays |= {"tokens": narrowed(tokens), "halves": halves, "bounds": np.flatnonzero(tokens == 0)}
     write_segment(path, "text", [(name, meta) for name, _, meta in ordered], words, arrays)
     return SegmentStats("text", len(ordered), size)
@@ -72,6 +74,7 @@ class _Reader:
         self._columns["spellings"].append(numbers)
         self._columns["starts"].append((starts + self._characters).astype(np.int32))
         self._columns["lengths"].append(narrowed(ends - starts))
+        self._columns["follows_closely"].append(starts - np.append(0, ends[:-1]) == 1)
         self._columns["text"].append(encoded)
         self._columns["byte_marks"].append(marked + self._bytes)
         for line_break in (found for pattern in _LINE_BREAKS for found in pattern.finditer(piece)):
@@ -86,6 +89,24 @@ class _Reader:
         self._tokens += len(words)
         self._characters += len(piece)
         self._bytes += len(encoded)
+
+    def cases(self) -> dict[str, Array]:
+        """Mark the tokens whose case is a choice. A capital is none after punctuation or at a
+        document's start, and lower case is none in a document without capitals."""
+        kinds = np.fromiter(map(_case_of, self._spellings), np.uint8)
+        cases = kinds.take(np.concatenate(self._columns["spellings"]))
+        capitalised = (
+            (cases == _CAPITALISED)
+            & self._joined("follows_closely")
+            & (np.roll(cases, 1) != _BETWEEN)
+        )
+        separators = np.flatnonzero(cases == _BETWEEN)
+        has_capitals = np.logical_or.reduceat(capitalised, separators)
+        lower = (cases == _LOWER) & has_capitals.repeat(np.diff(separators, append=len(cases)))
+        return {
+            "lower_case": np.packbits(lower, bitorder="little"),
+            "capitalised": np.packbits(capitalised, bitorder="little"),
+        }
 
     def numbered(self) -> tuple[list[str], Ints, Ints]:
         """Return the vocabulary, the tokens, and each broken word's number and its halves'."""
@@ -114,6 +135,12 @@ class _Reader:
 
     def _joined(self, column: str) -> Array:
         return np.concatenate(self._columns.pop(column))
+
+
+def _case_of(word: str) -> int:
+    if word == SEPARATOR:
+        return _BETWEEN
+    return _LOWER if word.islower() else _CAPITALISED if word.istitle() else _OTHER
 
 
 def _factor_automaton(tokens: Ints, alphabet_size: int) -> dict[str, Array]:

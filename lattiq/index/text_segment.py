@@ -6,7 +6,8 @@ automaton. No arc is stored. The ranks `blocks[t]:blocks[t + 1]` end in token `t
 lists in order what they are without it, so a transition is two binary searches. A state's size is
 its phrase's count, and `positions` says where the hits end.
 
-A token is twice its word's number, plus one if a hyphen and a line break follow it.
+A token is twice its word's number, plus one if a hyphen and a line break follow it. Two
+bits beside it say whether it is tellingly in lower case or capitalised.
 """
 
 from bisect import bisect_left
@@ -64,7 +65,7 @@ class TextSegment(Segment):
     ) -> tuple[int, list[tuple[int, int, int]]] | None:
         """Count a phrase's hits in live documents, and return the first few, each as a document,
         a start and an end. Return None if `find` is needed."""
-        states = self._states_after(pattern)
+        states = None if pattern.cased else self._states_after(pattern)
         if not states:
             return None if states is None else (0, [])
         length = states[0][2]
@@ -83,6 +84,17 @@ class TextSegment(Segment):
         ]
 
     def find(self, pattern: Pattern, budget: Budget) -> Spans:
+        spans = self._spans(pattern, budget)
+        for place, slot in pattern.cased:
+            positions = spans.starts + place
+            words, wrong = self._tokens.take(positions) >> 1, np.zeros(spans.size, bool)
+            for forms, case in (slot.lower_case, "capitalised"), (slot.capitalised, "lower_case"):
+                in_case = self._store.array(case).take(positions >> 3) >> (positions & 7) & 1
+                wrong |= (in_case == 1) & np.isin(words, self.vocabulary.select(forms))
+            spans = spans.rows(~wrong)
+        return spans
+
+    def _spans(self, pattern: Pattern, budget: Budget) -> Spans:
         states = self._states_after(pattern)
         if states is None:
             return outermost(self._follow(self.automaton(pattern), budget))

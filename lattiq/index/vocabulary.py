@@ -34,6 +34,9 @@ class Inflections:
     lemmas: frozenset[str]
     forms: frozenset[str]
     morphology: Morphology
+    # Forms that belong to another lemma when they are written in the other case.
+    lower_case: frozenset[str] = frozenset()
+    capitalised: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, slots=True)

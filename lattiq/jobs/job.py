@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from lattiq.base.progress import Progress
 from lattiq.errors import LattiqError
+from lattiq.index.store import CANNOT_WRITE
 from lattiq.jobs.inputs import is_owned_elsewhere
 from lattiq.jobs.report import Report, Stage
 from lattiq.jobs.upkeep import damaged_files

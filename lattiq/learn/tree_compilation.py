@@ -6,7 +6,7 @@ else. A tree is the intersection of its leaves, and a forest that of its trees.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from lattiq import fst
 from lattiq.errors import LattiqError
@@ -37,12 +37,16 @@ def leaf_costs(tree: Tree, shares: Sequence[float]) -> dict[str, float]:
     }
 
 
-def compile_forest(forest: Mapping[str, Tree], alphabet: Iterable[str] = ()) -> Labelled:
+def compile_forest(
+    forest: Mapping[str, Tree], alphabet: Iterable[str] = (), *, within: Collection[Sequence[str]] | None = None
+) -> Labelled:
     """Return the transducer that rewrites each symbol as its tree says, at the cost -log P.
 
     The trees ask only about `context_features`. The other symbols of `alphabet` stay as they are.
+    The result grows exponentially with the width of the context, unless it is confined `within`
+    some strings, such as a lexicon's.
     """
-    inputs = Symbols(["<eps>", *sorted({*forest, *alphabet})])
+    inputs = Symbols(["<eps>", *sorted({*forest, *alphabet}.union(*within or ()))])
     pairs = [
         (s, out)
         for s in list(inputs.values())[1:]
@@ -61,7 +65,13 @@ def compile_forest(forest: Mapping[str, Tree], alphabet: Iterable[str] = ()) -> 
         {label: table.labels[pair[side]] for label, pair in enumerate(pairs, 1)}
         for side, table in enumerate((inputs, outputs))
     ]
-    return Labelled(fst.relabel(_intersection(rules), *sides), inputs, outputs)
+    if within is None:
+        return Labelled(fst.relabel(_intersection(rules), *sides), inputs, outputs)
+    strings = fst.from_words([inputs.labels[symbol] for symbol in each] for each in within)
+    whole = fst.project(fst.compose(strings, fst.relabel(rules[0], sides[0])), "output")
+    for rule in rules[1:]:
+        whole = _intersection([whole, rule])
+    return Labelled(fst.relabel(whole, *sides), inputs, outputs)
 
 
 def _intersection(rules: list[Fst]) -> Fst:

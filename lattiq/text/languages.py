@@ -25,6 +25,9 @@ PROCLITICS = {
 }
 ENCLITICS = {"en": ("'s",)}
 
+# These dictionaries list a participle's own forms under it, rather than under its verb.
+PARTICIPLES_AS_LEMMAS = frozenset({"fi"})
+
 # Lemmas and irregular forms that another lemma also has. The dictionaries list only one of the two,
 # and no regular paradigm reveals the other.
 _SHARED_IN_ENGLISH = """

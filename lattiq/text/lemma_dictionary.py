@@ -15,12 +15,12 @@ from lattiq.text.languages import check_language, dictionary_path
 from lattiq.text.word_transducer import WordTransducer
 
 KIND = "lemma dictionary"
-VERSION = 1
+VERSION = 2
 
 # An edit is a character that says how many to cut from a word's end, and then what to add.
 NO_CUT = ord("0")
-# Marks a reading that is possible, but much less likely than the form's others.
-UNLIKELY = "!"
+# A mark after an edit says when that reading is likely: always, never, or in only one case.
+LIKELY, UNLIKELY, LOWER_CASE, CAPITALISED = " ", "!", "_", "^"
 
 # A guess keeps at least this many of its lemma's characters, and changes at most this many.
 _MIN_STEM = _MAX_CHANGE = 4
@@ -50,15 +50,15 @@ class LemmaDictionary:
         self._analyser = WordTransducer(self._arrays, "analyser")
         self._generator = WordTransducer(self._arrays, "generator")
 
-    def lemmas(self, form: str) -> dict[str, bool]:
-        """Return the listed lemmas of a folded form, and whether each is likely."""
+    def lemmas(self, form: str) -> dict[str, str]:
+        """Return the listed lemmas of a folded form, each with its mark."""
         edits = map(bytes.decode, self._analyser.outputs(form[::-1].encode()))
-        return {edited(form, edit.removesuffix(UNLIKELY)): edit[-1] != UNLIKELY for edit in edits}
+        return {edited(form, edit[:-1]): edit[-1] for edit in edits}
 
-    def forms(self, lemma: str) -> dict[str, bool]:
-        """Return the listed forms of a folded lemma, and whether it is a likely reading of each."""
+    def forms(self, lemma: str) -> dict[str, str]:
+        """Return the listed forms of a folded lemma, each with its mark."""
         edits = map(bytes.decode, self._generator.outputs(lemma.encode()))
-        return {edited(lemma, edit.removesuffix(UNLIKELY)): edit[-1] != UNLIKELY for edit in edits}
+        return {edited(lemma, edit[:-1]): edit[-1] for edit in edits}
 
     def is_lemma(self, word: str) -> bool:
         return word in self.lemmas(word)
@@ -87,7 +87,7 @@ class LemmaDictionary:
                 for edit, count in edits.items()
                 if ord(edit[0]) - NO_CUT <= letters
                 and edit[-1] != UNLIKELY
-                and self.may_inflect(lemma := edited(form, edit), form)
+                and self.may_inflect(lemma := edited(form, edit[:-1]), form)
             }
             if listed := [lemma for lemma in votes if self.is_lemma(lemma)]:
                 return guesses | {max(listed, key=votes.__getitem__)}

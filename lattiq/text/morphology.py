@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple, Protocol
 
 from lattiq.text.languages import ENCLITICS, PROCLITICS, check_language
-from lattiq.text.lemma_dictionary import LemmaDictionary, load_dictionary
+from lattiq.text.lemma_dictionary import LIKELY, LemmaDictionary, load_dictionary
 from lattiq.text.tokens import fold
 
 _MAX_REMEMBERED_WORDS = 1 << 17
@@ -43,29 +43,26 @@ class Morphology:
         """Return every reading of a word. One is always the word itself, without tags."""
         return self._analyses(fold(word))
 
-    def forms(self, lemma: str, tags: frozenset[str] = frozenset()) -> set[str]:
-        """Return the listed forms of a folded lemma that have all of the tags."""
-        forms = {
-            form
-            for lexicon in self.lexicons
-            for form, its_tags in lexicon.generate(lemma)
-            if tags <= its_tags
-        }
-        if not tags:
-            forms |= {lemma, *(self._dictionary.forms(lemma) if self._dictionary else ())}
-        return forms
-
-    def with_clitics(self, forms: set[str]) -> set[str]:
-        """Add spellings such as "child's" and "l'enfant"."""
-        before = {clitic + form for clitic in self._before for form in forms}
-        return forms | before | {form + clitic for clitic in self._after for form in forms}
+    def forms(self, lemma: str, tags: frozenset[str] = frozenset()) -> dict[str, str]:
+        """Return the listed forms of a folded lemma that have all of the tags, with their marks."""
+        forms = self._dictionary.forms(lemma) if self._dictionary and not tags else {}
+        for lexicon in self.lexicons:
+            forms |= {form: LIKELY for form, its in lexicon.generate(lemma) if tags <= its}
+        if tags:
+            return forms
+        forms[lemma] = LIKELY
+        # Such as "l'enfant" and "child's".
+        before = {clitic + form: mark for clitic in self._before for form, mark in forms.items()}
+        after = {form + clitic: mark for clitic in self._after for form, mark in forms.items()}
+        return before | after | forms
 
     def guesses(self, lemma: str, word: str) -> bool:
-        """Tell whether a folded word that starts with the lemma's stem is taken for its form."""
+        """Tell whether a folded word is unlisted, and taken for a form of the lemma."""
         return (
             self._dictionary is not None
             and self._dictionary.may_inflect(lemma, word)
             and Analysis(lemma) in self._analyses(word)
+            and not self._dictionary.lemmas(word)
         )
 
     @cached_property

@@ -28,7 +28,7 @@ MAX_PHONES = 150
 _SILENCE = "<sil>"
 _SHARD_SECONDS = 400
 # For each distribution: its components by default, and the LM weight that suits its likelihoods.
-_HABITS = {"diagonal": (16, 11.0), "full": (1, 11.0), "tied": (64, 8.0), "vq": (256, 5.0)}
+_HABITS = {"diagonal": (16, 10.0), "full": (1, 11.0), "tied": (64, 8.0), "vq": (256, 6.0)}
 
 Mapper = Callable[[Callable[[Any], Gathered], Iterable[Any]], Iterable[Gathered]]
 

@@ -51,8 +51,7 @@ class _Module:
             try:
                 self._run(statement)
             except RecursionError:
-                cause = "a function calls itself, which no finite-state grammar can"
-                raise self._error(statement.name, cause) from None
+                raise self._error(statement.name, "it is nested too deeply") from None
 
     def _error(self, node: Node, cause: str) -> InputError:
         return InputError(self._path, cause, node.place)
@@ -84,13 +83,18 @@ class _Module:
 
     def _function(self, parameters: tuple[str, ...], body: Node) -> Callable[..., Any]:
         results: dict[tuple[Any, ...], Any] = {}
+        running: list[object] = []
 
         def call(*arguments: Any) -> Any:
             if len(arguments) != len(parameters):
                 raise LattiqError(f"expected {len(parameters)} arguments, found {len(arguments)}")
             if arguments not in results:
                 scope = self._scope.new_child(dict(zip(parameters, arguments, strict=True)))
+                if running:
+                    raise LattiqError("this function calls itself, which is not finite-state")
+                running.append(arguments)
                 results[arguments] = self._finished(body, scope)
+                running.pop()
             return results[arguments]
 
         return call

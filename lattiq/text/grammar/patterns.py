@@ -184,6 +184,8 @@ def insert(strings: Pattern | str) -> Pattern:
 
 def harmonized(*patterns: Pattern) -> tuple[list[Fst], frozenset[int]]:
     """Return the machines over one alphabet, in which OTHER means the same to all."""
+    if sum(pattern.machine.num_states for pattern in patterns) > 5 * MAX_STATES:
+        raise BudgetExceeded("states in an expression", 5 * MAX_STATES)
     alphabet = frozenset[int]().union(*(pattern.alphabet for pattern in patterns))
     return [_taught(each.machine, alphabet - each.alphabet) for each in patterns], alphabet
 

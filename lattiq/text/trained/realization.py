@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -42,9 +42,12 @@ class Realization(Model):
         )
         return [phone for phones in each if phones != DELETED for phone in phones.split()]
 
-    def network(self) -> Labelled:
-        """Return the weighted transducer from phonemes to phones, to compose after a lexicon."""
-        machine, phonemes, realisations = compile_forest(self.forest)
+    def network(self, pronunciations: Collection[Sequence[str]] | None = None) -> Labelled:
+        """Return the weighted transducer from phonemes to phones, to compose after a lexicon.
+
+        Give the lexicon's pronunciations, unless the width is 1: a network for all strings is huge.
+        """
+        machine, phonemes, realisations = compile_forest(self.forest, within=pronunciations)
         assert realisations is not None
         sequences = {
             label: [] if name == DELETED else name.split()
@@ -68,11 +71,8 @@ class Realization(Model):
         return Labelled(fst.compose(machine, speller), phonemes, phones)
 
     @classmethod
-    def train(cls, pairs: Sequence[Pair], width: int = 1) -> Self:
-        """Learn from broad and narrow transcriptions, seeing `width` phonemes on either side.
-
-        The network's size is exponential in the width.
-        """
+    def train(cls, pairs: Sequence[Pair], width: int = 2) -> Self:
+        """Learn from broad and narrow transcriptions, seeing `width` phonemes on either side."""
         examples = defaultdict(list)
         for (broad, _), realised in zip(pairs, align_pairs(pairs), strict=True):
             for i, phones in enumerate(realised or ()):

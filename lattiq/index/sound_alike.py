@@ -1,0 +1,115 @@
+"""Finding a word that the recogniser lacks through words that sound alike (Chen et al. 2013).
+
+The query is a chain of states, one for each phone of an unknown word and for each other word.
+Composed with an edit transducer and the lexicon, it gives every word a matrix of costs between
+those states. A lattice path carries the least cost of reaching each state, so it is met only once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lattiq.base.arrays import Floats, Longs
+from lattiq.index.budget import Budget
+from lattiq.index.lattice_segment import LatticeSegment
+from lattiq.index.lattice_walk import Trail
+from lattiq.index.phonetics import distances
+from lattiq.index.spans import Spans, leaders
+from lattiq.index.vocabulary import WordSet
+
+# A match may cost this much, and so much more for each phone.
+_ALLOWANCE, _ALLOWANCE_PER_PHONE = 0.9, 0.22
+# How fast the odds fall with the cost, and how they rise with each phone that is matched.
+_SHARPNESS, _EVIDENCE_PER_PHONE, _PRIOR = 4.0, 0.7, -2.0
+# No such hit scores more: whatever was said, it may have been the words that were heard.
+_CEILING = 0.5
+_FLOOR = 1e-4
+_BEAM_PATHS = 20_000
+
+
+class Sounds(NamedTuple):
+    phones: tuple[str, ...]
+
+
+class Reading(NamedTuple):
+    """One way to say a phrase, and its probability beside the likeliest way."""
+
+    parts: tuple[Sounds | WordSet, ...]
+    weight: float
+
+
+def find_alike(segment: LatticeSegment, reading: Reading, max_pause: int, budget: Budget) -> Spans:
+    steps, limits, phones = _steps(segment, reading, budget)
+    index, trail = segment.index, Trail()
+    gains = _EVIDENCE_PER_PHONE * phones
+    words = np.flatnonzero((steps[0, 1:] <= limits[1:, None]).any(axis=0))
+    arcs = firsts = index.arcs_of(words, budget)
+    chances, nodes = index.posteriors(arcs), np.full(len(arcs), -1)
+    promise = np.exp(gains[1:, None] - _SHARPNESS * steps[0, 1:]).max(axis=0)
+    best = _best(chances * promise.take(index.words.take(arcs)))
+    arcs, firsts, chances, nodes = arcs[best], firsts[best], chances[best], nodes[best]
+    costs = steps[0].take(index.words.take(arcs), axis=1)
+    found = []
+    while len(arcs):
+        costs[costs > limits[:, None]] = costs[0] = np.inf
+        odds = chances * np.exp(gains[:, None] - _SHARPNESS * costs)
+        nodes = trail.add(index.words.take(arcs), nodes)
+        done = np.flatnonzero(odds[-1] > 0)
+        found.append((firsts[done], arcs[done], odds[-1, done], nodes[done]))
+        going = _best(odds[:-1].max(axis=0))
+        arcs, owners, pauses = index.following(arcs[going], max_pause, budget)
+        owners, before = going[owners], costs
+        firsts, nodes = firsts[owners], nodes[owners]
+        chances = chances[owners] * pauses * index.weights.take(arcs)
+        budget.spend(len(arcs) * len(steps))
+        costs = np.full((len(steps), len(arcs)), np.inf, np.float32)
+        for state in range(1, len(steps) - 1):
+            there = np.flatnonzero(np.isfinite(before[state]).take(owners))
+            reached = before[state, owners[there]] + steps[state][:, index.words.take(arcs[there])]
+            costs[:, there] = np.minimum(costs[:, there], reached)
+    if not found:
+        return Spans.joined([])
+    firsts, arcs, odds, nodes = map(np.concatenate, zip(*found, strict=True))
+    starts, ends = index.starts(firsts), index.ends(arcs)
+    totals = (
+        np.bincount(leaders(starts, ends, odds, budget), odds) * reading.weight * np.exp(_PRIOR)
+    )
+    shown = np.flatnonzero(totals > _FLOOR)
+    scores = _CEILING * totals[shown] / (1 + totals[shown])
+    spans = Spans.of(starts[shown], ends[shown], scores, trail.spell(nodes[shown]))
+    return spans._replace(alike=np.ones(len(shown), bool))
+
+
+def _steps(
+    segment: LatticeSegment, reading: Reading, budget: Budget
+) -> tuple[Floats, Floats, Floats]:
+    """Return each word's cost at `[state, next state, word]`, and for each state the highest cost
+    allowed and the number of phones before it."""
+    sizes = [len(part.phones) if isinstance(part, Sounds) else 1 for part in reading.parts]
+    size = sum(sizes) + 1
+    budget.spend(size * size * len(segment.vocabulary) // 4)
+    steps = np.full((size, size, len(segment.vocabulary)), np.inf, np.float32)
+    phones, state = np.zeros(size, np.float32), 0
+    numbers, rows = segment.pronounced
+    groups = np.flatnonzero(np.diff(numbers, prepend=-1))
+    for part, length in zip(reading.parts, sizes, strict=True):
+        if isinstance(part, Sounds):
+            own = slice(state, state + length + 1)
+            if len(rows):
+                least = np.minimum.reduceat(distances(rows, part.phones), groups, axis=2)
+                steps[own, own, numbers[groups]] = least
+            phones[state + 1 : state + length + 1] = 1
+        else:
+            steps[state, state + 1, segment.vocabulary.select(part)] = 0
+        state += length
+    # Every word must stand for something, which also ends the walk.
+    steps[np.diag_indices(size)] = np.inf
+    phones = phones.cumsum()
+    return steps, _ALLOWANCE + _ALLOWANCE_PER_PHONE * phones, phones
+
+
+def _best(promise: Floats) -> Longs:
+    kept = np.flatnonzero(promise > _FLOOR / 100)
+    if len(kept) <= _BEAM_PATHS:
+        return kept
+    return kept[np.argpartition(-promise[kept], _BEAM_PATHS)[:_BEAM_PATHS]]

@@ -1,0 +1,47 @@
+import random
+from functools import cache
+
+import numpy as np
+import pytest
+from tests.storage.collections import make_collection
+
+from lattiq.index import Searcher, phonetics
+from lattiq.lattice import Lattice, Word
+
+
+def test_distances_equal_the_recursive_definition():
+    rng, gaps, swaps = random.Random(10), phonetics._GAPS, phonetics._substitutions()
+
+    @cache
+    def distance(a, b):
+        if not a or not b:
+            return sum(gaps[phone] for phone in a + b)
+        return min(
+            distance(a[1:], b[1:]) + swaps[a[0], b[0]],
+            distance(a[1:], b) + gaps[a[0]],
+            distance(a, b[1:]) + gaps[b[0]],
+        )
+
+    wanted, *words = (tuple(rng.choices(range(1, 40), k=n)) for n in (5, 1, 6, 3, 4, 2))
+    rows = np.array([[*word, *[0] * (6 - len(word))] for word in words], np.uint8)
+    table = phonetics.distances(rows, tuple(phonetics.PHONES[phone] for phone in wanted))
+    for i, j, row in np.ndindex(table.shape):
+        expected = distance(wanted[i:j], words[row]) if i <= j else np.inf
+        assert table[i, j, row] == pytest.approx(expected, abs=1e-5)
+
+
+def test_an_unknown_name_is_found_labelled_and_scored_lower(tmp_path):
+    said = "we met captain bar dolph in the garden with zorblet".replace("dolph", "golf").split()
+    lattice = Lattice.from_words([Word(text, i, i + 1) for i, text in enumerate(said)])
+    make_collection(tmp_path / "c", {"talk": lattice})
+    searcher = Searcher(tmp_path / "c")
+    best = searcher.search("Bargolph").hits[0]
+    assert (best.text, best.start, best.end, best.sounds_alike) == ("bar golf", 3, 5, True)
+    assert 0.1 < best.score < 0.5
+    assert searcher.search('"captain Bargolph in"').hits[0].text == "captain bar golf in"
+    assert searcher.explain("Bargolph")[0].sounds[0].startswith("B AA R G")
+    assert not searcher.search('"garden Bargolph"').hits
+    assert not searcher.search("Bargolph", sound_alike=False).hits
+    # The recogniser could have written "pardon", and it did write "zorblet".
+    assert not searcher.search("pardon").hits
+    assert [hit.sounds_alike for hit in searcher.search("zorblet").hits] == [False]

@@ -1,0 +1,152 @@
+"""Jobs on Ray give the results of one process, whatever goes wrong. Every Ray here is on loopback."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import psutil
+import pytest
+
+from lattiq import Collection, LattiqError, run
+from lattiq.jobs import ingestion, job
+from lattiq.storage import Snapshot
+from lattiq.workers import Executor
+from lattiq.workers.local_ray import private_environment
+from tests.commands import LATTIQ, lattiq
+from tests.jobs.corpus import SAMPLE, content_of, write_inputs
+from tests.workers.faults import Unreliable
+
+CLUSTER = """
+from ray.cluster_utils import Cluster
+cluster = Cluster()
+for cpus in (0, 1, 1, 1):
+    cluster.add_node(num_cpus=cpus, object_store_memory=80 << 20, include_dashboard=False)
+print("ADDRESS", cluster.address, flush=True)
+input()
+"""
+
+
+def until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return value
+
+
+def is_running(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_one_worker_and_two_agree_and_stay_on_loopback(tmp_path):
+    command = ["run", SAMPLE / "audio", "--speakers", SAMPLE / "speakers.txt", "-o"]
+    lattiq(*command, tmp_path / "one", "--workers", 1)
+    addresses = set()
+    with subprocess.Popen([*LATTIQ, *command, tmp_path / "two", "--workers", "2"], stdout=subprocess.PIPE) as driver:
+        while driver.poll() is None:
+            try:
+                family = psutil.Process(driver.pid).children(recursive=True)
+                addresses |= {a.ip for p in family for c in p.net_connections() for a in (c.laddr, c.raddr) if a}
+            except psutil.Error:
+                pass
+            time.sleep(0.5)
+        assert (driver.returncode, driver.stdout.read()) == (0, b"")
+    assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+    assert content_of(tmp_path / "one") == content_of(tmp_path / "two")
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_driver_leaves_no_process_and_the_job_resumes(tmp_path, stop):
+    rows = (f"{i},{path}" for i, path in enumerate(sorted((SAMPLE / "audio").iterdir()) * 6))
+    (tmp_path / "all.csv").write_text("\n".join(["id,path", *rows]))
+    command = ["decode", tmp_path / "all.csv", "--no-adapt", "-o"]
+    with subprocess.Popen([*LATTIQ, *command, tmp_path / "c", "--workers", "2"], stderr=subprocess.PIPE) as driver:
+        until(lambda: (tmp_path / "c" / "manifest.json").exists() and Snapshot.open(tmp_path / "c").document_count)
+        family = psutil.Process(driver.pid).children(recursive=True)
+        driver.send_signal(stop)
+        assert driver.wait(30) != 0
+        until(lambda: not any(map(is_running, family)), 30)
+        assert b"Traceback" not in driver.stderr.read()
+    assert "already done" in lattiq(*command, tmp_path / "c", "--workers", 1).err
+    lattiq(*command, tmp_path / "expected", "--workers", 1)
+    assert content_of(tmp_path / "c") == content_of(tmp_path / "expected")
+
+
+@pytest.fixture(scope="module")
+def address(request):
+    """A head without CPUs, and three nodes with one each."""
+    with tempfile.TemporaryDirectory(prefix="lq", dir="/tmp") as home, pytest.MonkeyPatch.context() as patch:
+        settings = {**private_environment(Path(home)), "RAY_TMPDIR": home, "PYTHONPATH": str(request.config.rootpath)}
+        for name, value in {**settings, "RAY_AUTH_MODE": "token", "RAY_health_check_period_ms": "500"}.items():
+            patch.setenv(name, value)
+        with subprocess.Popen([sys.executable, "-c", CLUSTER], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as head:
+            try:
+                yield next(line.split()[1] for line in head.stdout if line.startswith("ADDRESS"))
+            finally:
+                for process in psutil.Process(head.pid).children(recursive=True):
+                    process.kill()
+                head.kill()
+
+
+@pytest.fixture
+def unreliable(monkeypatch):
+    monkeypatch.setattr(ingestion, "Importing", Unreliable)
+    monkeypatch.setattr(job, "_TASK_ITEMS", 3)
+
+
+def test_every_stage_on_a_cluster(tmp_path, address, unreliable):
+    inputs, model = write_inputs(tmp_path, files=6)
+    (tmp_path / "queries").write_text('w1\n"w0 w2"\nmouse\n')
+    (tmp_path / "ref").write_text("talk-0-0 w1 w2\ntalk-5-1 w3\n")
+    outputs = []
+    for name, where in (("one", ["--workers", 1]), ("cluster", ["--address", address])):
+        lattiq("run", inputs, SAMPLE / "audio" / "farm-1.flac", "-o", tmp_path / name, "--lm", model, *where)
+        commands = (["export", "--format", "ctm"], ["search", "--queries", tmp_path / "queries", "--json"], ["score", "--ref", tmp_path / "ref"])
+        outputs.append([lattiq(first, tmp_path / name, *rest, *where).out for first, *rest in commands])
+    assert all(outputs[0]) and outputs[0] == outputs[1]
+    assert content_of(tmp_path / "one") == content_of(tmp_path / "cluster")
+    with Executor(address=address) as executor, pytest.raises(LattiqError, match="cannot see /nowhere"):
+        assert executor.width() == 3
+        executor.prepare_nodes(["/nowhere"], print, None)
+
+
+def test_the_inputs_at_fault_end_up_alone_and_named(tmp_path, address, unreliable):
+    inputs, _ = write_inputs(tmp_path, files=6)
+    Collection(tmp_path / "expected", workers=1).run(inputs)
+    for name in ("buggy", "fatal", "hung"):
+        shutil.copy(inputs / "0.slf", inputs / f"{name}.slf")
+    report = Collection(tmp_path / "c", address=address, task_timeout=8).run(inputs)
+    causes = [(Path(each.path).stem, each.cause) for each in report.failures]
+    assert causes == [("buggy", "ZeroDivisionError: a bug"), ("fatal", "its worker died"), ("hung", "it took more than 8 s")]
+    assert content_of(tmp_path / "c") == content_of(tmp_path / "expected")
+
+
+@pytest.mark.parametrize("victim", ["worker", "node"])
+def test_a_killed_worker_or_node_changes_nothing(tmp_path, address, unreliable, victim):
+    inputs, model = write_inputs(tmp_path, files=6)
+    (inputs / "3.slf").rename(inputs / "gate.slf")
+
+    def kill():
+        try:
+            worker, raylet = map(int, until(lambda: list(tmp_path.glob("waiting-*")))[0].name.split("-")[1:])
+            for pid in (raylet, worker) if victim == "node" else (worker,):
+                assert "ray" in " ".join(psutil.Process(pid).cmdline())
+                os.kill(pid, signal.SIGKILL)
+        finally:
+            (tmp_path / "gate").touch()
+
+    with ThreadPoolExecutor() as pool:
+        killing = pool.submit(kill)
+        assert not run(inputs, tmp_path / "c", lm=model, address=address).failures
+        killing.result()
+    run(inputs, tmp_path / "expected", lm=model, workers=1)
+    assert content_of(tmp_path / "c") == content_of(tmp_path / "expected")
