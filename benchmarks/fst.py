@@ -48,7 +48,12 @@ def build_machines():
     grammar, words = trigram.pruned(3e-7).acceptor()
     label_of, backoff = {word: label for label, word in enumerate(words)}, len(words)
     dictionary = read_dictionary(default_dictionary())
-    phones = {p: i for i, p in enumerate(sorted({p for each in dictionary.values() for s in each for p in s}), 1)}
+    phones = {
+        p: i
+        for i, p in enumerate(
+            sorted({p for each in dictionary.values() for s in each for p in s}), 1
+        )
+    }
     arcs, homophones, states = [], Counter(), 2
     for word, sounds in ((w, s) for w, each in dictionary.items() for s in each):
         homophones[sounds] += 1
@@ -56,20 +61,28 @@ def build_machines():
         labels = [*map(phones.get, sounds), 100 + homophones[sounds]]
         path = [0, *range(states, states := states + len(sounds)), 1]
         output = label_of.setdefault(word, len(label_of) + 5)
-        arcs += [(path[i], path[i + 1], label, 0 if i else output) for i, label in enumerate(labels)]
+        arcs += [
+            (path[i], path[i + 1], label, 0 if i else output) for i, label in enumerate(labels)
+        ]
     sources, targets, inputs, outputs = np.array(arcs).T
     finals = np.where(np.arange(states) == 1, 0, np.inf)
     once = fst.Fst.from_arcs(sources, targets, inputs, outputs, np.zeros(len(arcs)), finals)
     sources, targets, inputs, outputs = np.array([*arcs, (0, 0, 100, backoff)]).T
     finals = np.where(np.arange(states) == 0, 0, np.inf)
-    looped = fst.Fst.from_arcs(sources, np.where(targets == 1, 0, targets), inputs, outputs, np.zeros(len(sources)), finals)
+    looped = fst.Fst.from_arcs(
+        sources, np.where(targets == 1, 0, targets), inputs, outputs, np.zeros(len(sources)), finals
+    )
 
     lattices = []
     for path in sorted((DATA / "speech/pocketsphinx/lattices").iterdir()):
         [(_, each, _)] = read_lattices(path)
         labels = np.array([label_of.get(word, 0) for word in each.vocabulary])[each.labels]
         finals = np.append(np.full(each.num_states - 1, np.inf), 0)
-        lattices.append(fst.Fst.from_arcs(each.sources, each.targets, labels, labels, each.costs() / each.lm_weight, finals))
+        lattices.append(
+            fst.Fst.from_arcs(
+                each.sources, each.targets, labels, labels, each.costs() / each.lm_weight, finals
+            )
+        )
     machines = {
         "lexicon": fst.arcsort(fst.connect(looped), "output"),
         "closure": fst.closure(once),
@@ -77,9 +90,13 @@ def build_machines():
         "bigram": fst.arcsort(trigram.pruned(1e-5).acceptor()[0]),
         "lattices": fst.arcsort(fst.topsort(fst.union(*lattices)), "output"),
     }
-    machines["grammar"] = fst.arcsort(fst.relabel(grammar.replace(weights=grammar.weights.clip(0)), {0: backoff}))
+    machines["grammar"] = fst.arcsort(
+        fst.relabel(grammar.replace(weights=grammar.weights.clip(0)), {0: backoff})
+    )
     machines["cascade"] = fst.compose(machines["lexicon"], machines["grammar"])
-    machines |= {f"det-{name}": fst.determinize(machines[name]) for name in ("lexicon", "cascade", "words")}
+    machines |= {
+        f"det-{name}": fst.determinize(machines[name]) for name in ("lexicon", "cascade", "words")
+    }
     FOLDER.mkdir(parents=True, exist_ok=True)
     import pywrapfst
 
@@ -89,7 +106,9 @@ def build_machines():
         theirs = pywrapfst.Fst.read(str(FOLDER / name))
         theirs.properties(pywrapfst.FST_PROPERTIES, True)
         theirs.write(str(FOLDER / name))
-    tiny = fst.Fst.from_arcs([0, 0, 1, 1], [1, 1, 0, 2], [2, 1, 1, 0], [1, 1, 1, 0], [1, 2, 3, 4], [np.inf, np.inf, 0])
+    tiny = fst.Fst.from_arcs(
+        [0, 0, 1, 1], [1, 1, 0, 2], [2, 1, 1, 0], [1, 1, 1, 0], [1, 2, 3, 4], [np.inf, np.inf, 0]
+    )
     fst.write(tiny, FOLDER / "tiny")
 
 
@@ -101,7 +120,9 @@ def measure(library, operation, *names):
     if library == "lattiq":
         from lattiq import fst
 
-        function = getattr(fst, {"shortestpath": "shortest_path", "push": "push_weights"}.get(operation, operation))
+        function = getattr(
+            fst, {"shortestpath": "shortest_path", "push": "push_weights"}.get(operation, operation)
+        )
         tiny = fst.read(FOLDER / "tiny").fst
         for each in (tiny, fst.from_words(["ab", "cb"]), fst.project(tiny)):
             function(*[fst.determinize(each) if operation == "minimize" else each] * len(names))
@@ -111,7 +132,11 @@ def measure(library, operation, *names):
     else:
         import pywrapfst as peer
 
-        function = {"minimize": peer.MutableFst.minimize, "rmepsilon": peer.MutableFst.rmepsilon, "push": peer.MutableFst.push}.get(operation) or getattr(peer, operation)
+        function = {
+            "minimize": peer.MutableFst.minimize,
+            "rmepsilon": peer.MutableFst.rmepsilon,
+            "push": peer.MutableFst.push,
+        }.get(operation) or getattr(peer, operation)
 
         def read(name):
             return peer.Fst.read(str(FOLDER / name))
@@ -141,12 +166,35 @@ def main():
         build_machines()
     rows, ratios = [], []
     for case in (case for case in CASES if case[0] in sys.argv[1:] or not sys.argv[1:]):
-        ours, theirs = (json.loads(run(sys.executable, __file__, "--", each, *case).output) for each in ("lattiq", "openfst"))
+        ours, theirs = (
+            json.loads(run(sys.executable, __file__, "--", each, *case).output)
+            for each in ("lattiq", "openfst")
+        )
         ratios.append(theirs["seconds"] / ours["seconds"])
         arcs = sum(fst.read(FOLDER / name).fst.num_arcs for name in case[1:])
-        both = [f"{form(ours)} / {form(theirs)}" for form in (lambda m: f"{1000 * m['seconds']:,.0f}", lambda m: f"{m['bytes'] / 1e6:.0f}", lambda m: f"{m['states']:,}")]
-        rows.append([case[0], " ∘ ".join(case[1:]), f"{arcs:,}", both[0], f"{ratios[-1]:.1f}", *both[1:]])
-    print_table(["Operation", "Machine", "Arcs in", "ms, lattiq / OpenFst", "Times faster", "Peak MB", "States out"], rows)
+        both = [
+            f"{form(ours)} / {form(theirs)}"
+            for form in (
+                lambda m: f"{1000 * m['seconds']:,.0f}",
+                lambda m: f"{m['bytes'] / 1e6:.0f}",
+                lambda m: f"{m['states']:,}",
+            )
+        ]
+        rows.append(
+            [case[0], " ∘ ".join(case[1:]), f"{arcs:,}", both[0], f"{ratios[-1]:.1f}", *both[1:]]
+        )
+    print_table(
+        [
+            "Operation",
+            "Machine",
+            "Arcs in",
+            "ms, lattiq / OpenFst",
+            "Times faster",
+            "Peak MB",
+            "States out",
+        ],
+        rows,
+    )
     print(f"Geometric mean: {math.prod(ratios) ** (1 / len(ratios)):.1f} times faster")
 
 

@@ -35,5 +35,9 @@ class BudgetExceeded(LattiqError):
         return f"over the limit of {self.limit:,} {self.what}"
 
 
+class CannotWrite(LattiqError):
+    """Output cannot be stored, so a job must stop: it is no input's fault."""
+
+
 class InputWarning(UserWarning):
     """A file was used, but only after a repair or a guess that could be wrong."""

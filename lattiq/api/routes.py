@@ -85,7 +85,8 @@ def version_1(service: Service) -> APIRouter:
             raise BudgetExceeded("hits in a batch: lower the limit", schemas.MAX_BATCH_HITS)
 
         def work(seconds: float) -> Response:
-            deadline, options, answers = time.monotonic() + seconds, request.for_searcher(), []
+            deadline, options = time.monotonic() + seconds, request.for_searcher()
+            answers: list[dict[str, Any]] = []
             for query in request.queries:
                 if (left := deadline - time.monotonic()) <= 0:
                     raise TimeoutError

@@ -19,6 +19,7 @@ class Options(BaseModel):
     limit: int = Field(10, ge=0, le=MAX_HITS, description="0 returns only the counts.")
     offset: int = Field(0, ge=0, le=MAX_OFFSET)
     context: int = Field(8, ge=0, le=100, description="Words on each side.")
+    sentences: bool = Field(False, description="Keep the context within the sentence.")
     exact: bool = False
     min_score: float = Field(0, ge=0, le=1)
     sound_alike: bool = True

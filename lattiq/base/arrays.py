@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any  # an element of a structured array, whose fields kernels read as attributes
+Integer: TypeAlias = Any  # Python's or NumPy's, which are one to a kernel
 Bools: TypeAlias = NDArray[np.bool_]
 Bytes: TypeAlias = NDArray[np.uint8]
 Ints: TypeAlias = NDArray[np.int32]

@@ -35,7 +35,7 @@ def is_table(path: PathLike) -> bool:
 
 
 def read_records(path: PathLike, wanted: Collection[str], trims: bool = True) -> Iterator[Record]:
-    """Stream the rows. A delimited file's header is the first line with one of the `wanted` names."""
+    """Stream the rows. A table's header is the first line with one of the `wanted` names."""
     match suffix_of(path):
         case ".parquet":
             return _parquet_records(path)
@@ -115,7 +115,8 @@ def _delimited_records(path: PathLike, wanted: Collection[str], trims: bool) -> 
             yield place, InputError(path, f"its quotes do not match ({error})", place)
             continue
         if any(cells[len(names) :]):
-            cause = f"{len(cells)} cells under {len(names)} columns: quote those that hold {separator!r}"
+            advice = f"quote those that hold {separator!r}"
+            cause = f"{len(cells)} cells under {len(names)} columns: {advice}"
             yield place, InputError(path, cause, place)
         elif any(cells) and list(map(_column_name, cells)) != names:
             yield place, {name: cell for name, cell in zip(names, cells, strict=False) if name}

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from lattiq.base.arrays import Array, Doubles, Ints, Longs
+from lattiq.base.arrays import Array, Doubles, Integer, Ints, Longs
 from lattiq.base.jit import inline_kernel, kernel
 
 EMPTY = -1
 
 
 @inline_kernel
-def pair(high: int, low: int) -> int:
+def pair(high: Integer, low: Integer) -> Integer:
     """Pack two 32-bit numbers into one that sorts by the first."""
     return int((np.int64(high) << 32) | np.int64(np.uint32(low)))
 
 
 @inline_kernel
-def scramble(key: int) -> int:
+def scramble(key: Integer) -> Integer:
     """Return a non-negative hash whose low bits depend on all of the key's."""
     mixed = (np.uint64(key) ^ (np.uint64(key) >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
     return int(np.int64((mixed ^ (mixed >> np.uint64(32))) >> np.uint64(1)))
@@ -101,7 +101,9 @@ def sort_range(keys: Longs, start: int, end: int) -> None:
 
 
 @inline_kernel
-def heap_push(priorities: Doubles, items: Ints, size: int, priority: float, item: int) -> None:
+def heap_push(
+    priorities: Doubles, items: Ints, size: Integer, priority: float, item: Integer
+) -> None:
     """Add to a binary heap that holds `size` items."""
     at = size
     while at and priorities[(at - 1) >> 1] > priority:

@@ -6,7 +6,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -16,7 +15,7 @@ from lattiq.errors import InputWarning, LattiqError
 
 # Modules of this package, each with a Typer `app`.
 _TOP_LEVEL = ("demo", "ingest", "passes", "search", "results", "upkeep", "speech")
-_GROUPS = ("lm", "lattice", "fst", "text", "train")
+_GROUPS = ("lm", "fst", "text", "train")
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -52,8 +51,6 @@ def _application(command: str) -> typer.Typer:
     )
     app.callback()(_root)
     for name in (command,) if command in _GROUPS else (*_TOP_LEVEL, *_GROUPS):
-        if not find_spec(f"{__name__}.{name}"):
-            continue
         commands: typer.Typer = import_module(f"{__name__}.{name}").app
         if name in _GROUPS:
             app.add_typer(commands, name=name, no_args_is_help=True, rich_help_panel="Toolkits")

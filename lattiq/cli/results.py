@@ -67,9 +67,11 @@ def score(
         ref, pass_name=pass_name, tune=tune, lm_weight=lm_weight, word_penalty=word_penalty
     )
     for name, each in tallies.items():
-        kinds = f"{each.substitutions} substituted, {each.insertions} inserted, {each.deletions} deleted"
+        kinds = f"{each.substitutions} substituted, {each.insertions} inserted"
         print(
-            f"{name}: WER {each.wer:.2f} ({kinds} of {each.words} words), oracle WER {each.oracle_wer:.2f}, {each.density:.0f} arcs a second"
+            f"{name}: WER {each.wer:.2f} ({kinds}, {each.deletions} deleted "
+            f"of {each.words} words), oracle WER {each.oracle_wer:.2f}, "
+            f"{each.density:.0f} arcs a second"
         )
         if tune:
             print(

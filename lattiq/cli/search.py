@@ -43,6 +43,7 @@ def search(
     limit: Annotated[int, Option(min=0, metavar="N", help="Hits to show; 0 for all.")] = 10,
     offset: Annotated[int, Option(min=0, metavar="N", help="Hits to skip.")] = 0,
     context: Annotated[int, Option(min=0, metavar="N", help="Words on each side.")] = 8,
+    sentences: Annotated[bool, Option(help="Keep the context within the sentence.")] = True,
     count: Annotated[bool, Option("--count", help="Print only the number of hits.")] = False,
     documents: Annotated[bool, Option("--documents", help="Rank documents, not hits.")] = False,
     explain: Annotated[bool, Option("--explain", help="Also show the forms searched.")] = False,
@@ -54,7 +55,9 @@ def search(
     grammar: Annotated[
         Path | None,
         Option(
-            metavar="FILE", help="Keep hits that this acceptor accepts.", rich_help_panel=_MATCHING
+            metavar="FILE",
+            help="Keep the hits that this grammar allows.",
+            rich_help_panel=_MATCHING,
         ),
     ] = None,
     min_score: Annotated[
@@ -96,6 +99,7 @@ def search(
         limit=limit,
         offset=offset,
         context=context,
+        sentences=sentences,
         min_score=min_score,
         max_pause=max_pause,
         sound_alike=sound_alike,

@@ -20,7 +20,8 @@ Transcripts = Annotated[
     Option(
         "--text",
         metavar="FILE",
-        help="Lines of `id word word ...`. By default a manifest's `text` column, a Kaldi folder's `text`, or a .txt file beside each recording.",
+        help="Lines of `id word word ...`. By default a manifest's `text` column, "
+        "a Kaldi folder's `text`, or a .txt file beside each recording.",
     ),
 ]
 

@@ -1,4 +1,4 @@
-"""`lattiq text`: grammars and text analysis. Most commands are filters, a line out for each line in."""
+"""`lattiq text`: grammars and text analysis. Most commands print a line for each line read."""
 
 import json
 import sys

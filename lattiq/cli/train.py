@@ -92,7 +92,12 @@ def phones(
     narrow: Annotated[Path, Argument(help="The same words, with their phones.")],
     output: Output,
     width: Annotated[int, Option(min=1, max=3, help="The phonemes of context on each side.")] = 2,
-    lexicon: Annotated[Path | None, Option(metavar="FILE", help="Confine the network to these words. Without it, use --width 1.")] = None,
+    lexicon: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Confine the network to these words. Without it, use --width 1."
+        ),
+    ] = None,
     network: Annotated[
         Path | None, Option(metavar="FST", help="Also compile the trees to an OpenFst file.")
     ] = None,
@@ -107,7 +112,9 @@ def phones(
     model = Realization.train([pair for pairs in words.values() for pair in pairs], width)
     model.save(output)
     if network:
-        machine, phonemes, realised = model.network([s for each in read_transcriptions(lexicon).values() for s in each] if lexicon else None)
+        machine, phonemes, realised = model.network(
+            [s for each in read_transcriptions(lexicon).values() for s in each] if lexicon else None
+        )
         fst.write(machine, network, isymbols=phonemes, osymbols=realised)
 
 

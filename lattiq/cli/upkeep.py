@@ -27,7 +27,8 @@ def info(
         print(json.dumps(summary))
         return
     print(
-        f"format {summary['version']}, language {summary['language']}, {summary['bytes'] / 1e6:,.1f} MB"
+        f"format {summary['version']}, language {summary['language']}, "
+        f"{summary['bytes'] / 1e6:,.1f} MB"
     )
     for part in summary["passes"]:
         amount = (
@@ -37,7 +38,8 @@ def info(
         )
         origin = f", from {part['parent']}" if part["parent"] else ""
         print(
-            f"{part['name']}: {part['documents']:,} documents, {amount}{origin}; {part['indexed']:,} indexed in {part['segments']} segments"
+            f"{part['name']}: {part['documents']:,} documents, {amount}{origin}; "
+            f"{part['indexed']:,} indexed in {part['segments']} segments"
         )
 
 

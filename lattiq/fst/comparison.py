@@ -69,7 +69,7 @@ def equivalent(
     if not (one.num_states and other.num_states):
         return one.num_states == other.num_states
     one, other = (arcsort(each).in_semiring(Semiring.TROPICAL) for each in (one, other))
-    # Two deterministic machines agree if the lead of one over the other depends on the states alone.
+    # Two deterministic machines agree if the lead of one over the other depends only on states.
     leads, pending = {(one.start, other.start): 0.0}, [(one.start, other.start)]
     for pair in pending:
         arcs, twins = list(one.arcs(pair[0])), list(other.arcs(pair[1]))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattiq.base.arrays import Ints, Longs
+from lattiq.base.arrays import Integer, Ints, Longs
 from lattiq.base.jit import inline_kernel, kernel
 from lattiq.base.tables import intern, pair, slots_for
 from lattiq.fst.connectivity import connected
@@ -20,7 +20,7 @@ _FINISHED, _FULL, _FAILURE_CYCLE = range(3)
 
 
 class Composition(NamedTuple):
-    """A result, and the arc of each input behind each of its arcs; -1 where that input stood still."""
+    """A result, and each input's arc behind each of its arcs; -1 where that input stood still."""
 
     fst: Fst
     first_arcs: Ints
@@ -122,7 +122,7 @@ def product(
 
 
 @inline_kernel
-def _lower_bound(labels: Ints, low: int, high: int, label: int) -> int:
+def _lower_bound(labels: Ints, low: Integer, high: Integer, label: Integer) -> Integer:
     while high - low > 4:
         middle = (low + high) >> 1
         is_below = labels[np.uint32(middle)] < label
@@ -140,7 +140,7 @@ def _failure_arc(machine: Machine, state: int, failure: int) -> int:
 
 
 @inline_kernel
-def _add(result: _Product, at: int, one: int, two: int) -> int:
+def _add(result: _Product, at: Integer, one: Integer, two: Integer) -> Integer:
     """Note a pair of arcs. The result's own columns serve until the state is complete."""
     if at < len(result.machine.targets):
         result.machine.ilabels[at], result.machine.targets[at] = one, two
@@ -152,13 +152,13 @@ def _add(result: _Product, at: int, one: int, two: int) -> int:
 def _match(
     first: Machine,
     second: Machine,
-    one: int,
-    end_one: int,
-    two: int,
-    end_two: int,
+    one: Integer,
+    end_one: Integer,
+    two: Integer,
+    end_two: Integer,
     result: _Product,
-    at: int,
-) -> int:
+    at: Integer,
+) -> Integer:
     """Pair the arcs with equal labels, letting each side skip ahead to the other's label."""
     while one < end_one and two < end_two:
         label, other = first.olabels[one], second.ilabels[two]
@@ -178,13 +178,13 @@ def _match(
 def _match_failing(
     first: Machine,
     second: Machine,
-    one: int,
-    end_one: int,
-    state: int,
-    failure: int,
+    one: Integer,
+    end_one: Integer,
+    state: Integer,
+    failure: Integer,
     result: _Product,
-    at: int,
-) -> int:
+    at: Integer,
+) -> Integer:
     """Return -1 if the failure arcs never end."""
     for arc in range(one, end_one):
         current, cost, before, steps = state, np.float32(0), at, 0

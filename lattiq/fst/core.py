@@ -88,7 +88,7 @@ class Fst:
         ends = np.array(finals, np.float32)
         limits = (len(ends), len(ends), 2**31, 2**31)
         names = ("source", "target", "label", "label")
-        columns = [*map(_checked, (sources, targets, ilabels, olabels), limits, names)]
+        columns: list[Array] = [*map(_checked, (sources, targets, ilabels, olabels), limits, names)]
         columns.append(np.array(weights, np.float32))
         if any(column.shape != (columns[0].size,) for column in columns) or ends.ndim != 1:
             raise FstError("the columns of the arcs must be flat and of one length")
@@ -164,7 +164,7 @@ class Fst:
         return from_machine(machine, self.start, Semiring(semiring))
 
     def validate(self) -> None:
-        """Raise `FstError` unless the arrays form an automaton. Kernels check nothing themselves."""
+        """Raise `FstError` unless the arrays form an automaton. Kernels check nothing."""
         offsets, columns = self.offsets, (self.ilabels, self.olabels, self.weights)
         if len(offsets) != self.num_states + 1 or any(len(c) != self.num_arcs for c in columns):
             raise FstError("the columns differ in length")

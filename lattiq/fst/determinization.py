@@ -75,7 +75,7 @@ def determinize(fst: Fst, *, max_states: int = DEFAULT_MAX_STATES) -> Fst:
 
 def _new_work(fst: Fst, size: int) -> _Work:
     def members(length: int) -> _Members:
-        return _Members(*(np.zeros(length, dtype) for dtype in ("i4", "f4", "i4")))  # type: ignore[arg-type]
+        return _Members(*(np.zeros(length, dtype) for dtype in ("i4", "f4", "i4")))
 
     work = _Work(
         members(size),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattiq.base.arrays import Ints
+from lattiq.base.arrays import Integer, Ints
 from lattiq.base.jit import inline_kernel, kernel
 from lattiq.base.tables import EMPTY, pair, scramble, slots_for
 from lattiq.fst.connectivity import connect
@@ -55,7 +55,7 @@ def rmepsilon(fst: Fst, *, max_states: int = DEFAULT_MAX_STATES) -> Fst:
 
 
 @inline_kernel
-def _place_for(out: Machine, slots: Ints, mask: int, first: int, at: int) -> int:
+def _place_for(out: Machine, slots: Ints, mask: Integer, first: Integer, at: Integer) -> Integer:
     """Return an earlier arc of this state with the same labels and target, or else `at` itself."""
     slot = scramble(pair(out.ilabels[at] + 7919 * out.olabels[at], out.targets[at])) & mask
     while slots[slot] >= first:

@@ -12,4 +12,4 @@ class NotDeterminizable(FstError):
 
 
 class Divergent(FstError):
-    """The sum over all paths is not finite: a cycle is negative, or has a probability of 1 or more."""
+    """The sum over paths is infinite: a cycle is negative, or has a probability of 1 or more."""

@@ -62,7 +62,8 @@ class Composed:
             yield Arc(ilabel, EPSILON, weight, (target, right, False))
         for _, olabel, weight, target in twos[EPSILON]:
             yield Arc(EPSILON, olabel, weight, (left, target, bool(ones[EPSILON])))
-        for label in dict.fromkeys(min(ones.labels, twos.labels, key=len)):
+        fewer = min(ones.labels, twos.labels, key=len)
+        for label in dict.fromkeys(fewer):
             for one, two in product(ones[label], twos[label]) if label else ():
                 yield Arc(one[0], two[1], one[2] + two[2], (one[3], two[3], False))
 
@@ -76,9 +77,13 @@ class _ByLabel:
         if isinstance(machine, Fst):
             fst = arcsort(machine, side)
             own = slice(fst.offsets[state], fst.offsets[state + 1])
-            self._columns = [each[own].data for each in (fst.ilabels, fst.olabels, fst.weights, fst.targets)]
+            self._columns = [
+                each[own].data for each in (fst.ilabels, fst.olabels, fst.weights, fst.targets)
+            ]
         else:
-            self._columns = [*zip(*sorted(machine.arcs(state), key=itemgetter(column)), strict=True)] or [()] * 4
+            self._columns = [
+                *zip(*sorted(machine.arcs(state), key=itemgetter(column)), strict=True)
+            ] or [()] * 4
         self.labels: Sequence[int] = self._columns[column]
 
     def __getitem__(self, label: int) -> list[tuple[Any, ...]]:
@@ -101,7 +106,7 @@ class Determinized:
         semiring: Semiring | None = None,
     ) -> None:
         self._machine, self._where = _usable(machine), where
-        self._sums = Semiring(semiring or getattr(machine, "semiring", Semiring.TROPICAL)).sums
+        self._sums = Semiring(semiring or str(getattr(machine, "semiring", Semiring.TROPICAL))).sums
         self._known: dict[Hashable, frozenset[_Member]] = {}
         self.start = self._subset([(self._machine.start, 0.0, ())])
 

@@ -93,4 +93,4 @@ def _symbols(fst: Fst) -> Ints:
 
 
 def _rounded(costs: Floats) -> Array:
-    return np.rint(np.clip(costs, -1e14, 1e14) * np.float32(1 / _GRAIN)).astype(np.int64)
+    return np.asarray(np.rint(np.clip(costs, -1e14, 1e14) * np.float32(1 / _GRAIN)), np.int64)

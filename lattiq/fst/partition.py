@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattiq.base.arrays import Ints, Longs, offsets_of
+from lattiq.base.arrays import Integer, Ints, Longs, offsets_of
 from lattiq.base.jit import inline_kernel, kernel
 from lattiq.base.tables import EMPTY, numbered, pair, scramble, slots_for
 from lattiq.fst.core import Fst
@@ -122,7 +122,7 @@ def _fill(partition: _Partition) -> None:
 
 
 @inline_kernel
-def _mark(partition: _Partition, element: int) -> None:
+def _mark(partition: _Partition, element: Integer) -> None:
     own = partition.sets[element]
     front = partition.firsts[own] + partition.marked[own]
     if partition.ends[own] - partition.firsts[own] == 1:

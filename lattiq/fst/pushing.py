@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from lattiq.base.arrays import Doubles, Floats, Ints, Longs, offsets_of
+from lattiq.base.arrays import Doubles, Floats, Integer, Ints, Longs, offsets_of
 from lattiq.base.jit import inline_kernel, kernel
 from lattiq.base.tables import EMPTY
 from lattiq.fst.connectivity import connect, survey
@@ -85,12 +85,12 @@ def push_labels(fst: Fst, *, max_states: int = DEFAULT_MAX_STATES) -> Fst:
 
 
 @inline_kernel
-def _first_writer(machine: Machine, prefixes: _Prefixes, arc: int) -> int:
+def _first_writer(machine: Machine, prefixes: _Prefixes, arc: Integer) -> int:
     return arc if machine.olabels[arc] != EPSILON else int(prefixes.heads[machine.targets[arc]])
 
 
 @inline_kernel
-def _certain_after(machine: Machine, prefixes: _Prefixes, arc: int) -> int:
+def _certain_after(machine: Machine, prefixes: _Prefixes, arc: Integer) -> int:
     return int(prefixes.lengths[machine.targets[arc]] + (machine.olabels[arc] != EPSILON))
 
 

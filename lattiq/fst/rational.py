@@ -1,6 +1,7 @@
 """Union, concatenation, closure and reversal. Each is linear, and joins its parts by epsilons."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -94,7 +95,7 @@ def _with_new_start(
     nothing = np.zeros(len(targets), np.int32)
     ends = [len(machine.targets) + len(targets)]
     added = (ends, nothing, nothing, nothing if costs is None else costs, targets, [final])
-    columns = zip(machine, added, strict=True)
+    columns: Iterable[tuple[Array, Any]] = zip(machine, added, strict=True)
     return Machine(
         *(np.concatenate(each, dtype=each[0].dtype, casting="unsafe") for each in columns)
     )
@@ -107,7 +108,7 @@ def _continued(machine: Machine, following: Array, finals: Floats) -> Machine:
     offsets[1:] += np.cumsum(leaves, dtype=np.int32)
     is_new = np.zeros(offsets[-1], np.bool_)
     is_new[offsets[:-1][leaves]] = True
-    is_old, columns = ~is_new, []
+    is_old, columns = ~is_new, list[Array]()
     added = (0, 0, machine.finals[leaves], following[leaves])
     for old, new in zip(machine[1:5], added, strict=True):
         columns.append(np.empty(len(is_new), old.dtype))

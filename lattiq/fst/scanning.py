@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lattiq.base.arrays import Bytes, Floats, Ints, Longs
+from lattiq.base.arrays import Bytes, Floats, Integer, Ints, Longs
 from lattiq.base.files import PathLike
 from lattiq.base.jit import inline_kernel, kernel
 from lattiq.errors import InputError
@@ -101,7 +101,7 @@ class Scanner:
         return Header(kind, arc_type, version, flags, start, states, arcs, tables[0], tables[1])
 
     def vector_body(self, states: int, parts: int, has_strings: bool) -> Body:
-        """Read states whose weights are `parts` floats, followed perhaps by a string of integers."""
+        """Read states whose weights are `parts` floats, and perhaps a string of integers."""
         progress = np.zeros(3, np.int64)
         while (status := _measure(self._ahead(), states, parts, has_strings, progress)) == _SHORT:
             known = len(self.data) - self.at
@@ -147,7 +147,7 @@ def header_bytes(
         for flag, table in zip((HAS_ISYMBOLS, HAS_OSYMBOLS), tables, strict=False)
         if table is not None
     )
-    # The properties say only that it is expanded, and mutable if a vector. Readers work out the rest.
+    # The properties say only that it is expanded, and mutable if a vector. Readers find the rest.
     fields = struct.pack("<iiQqqq", 2, flags, 3 if kind == "vector" else 1, start, states, arcs)
     parts = [MAGIC, string(kind), string(arc_type), fields]
     for table in tables:
@@ -162,8 +162,8 @@ def header_bytes(
 
 
 @inline_kernel
-def _word(data: Bytes, at: int) -> int:
-    value = 0
+def _word(data: Bytes, at: int) -> Integer:
+    value: Integer = 0
     for byte in range(4):
         value |= np.int64(data[np.uint64(at + byte)]) << 8 * byte
     return value

@@ -1,4 +1,4 @@
-"""Finding paths: the best, the n best, all of them, or some at random; and pruning to the good ones."""
+"""Finding paths: the best, the n best, all of them, or some at random; and pruning."""
 
 import heapq
 import math
@@ -151,7 +151,7 @@ def random_paths(
 
 
 def prune(fst: Fst, beam: float) -> Fst:
-    """Keep the arcs and final states that lie on a path costing at most `beam` more than the best."""
+    """Keep the arcs and final states on any path costing at most `beam` more than the best."""
     if not beam >= 0:
         raise FstError("the beam cannot be negative")
     if not fst.num_states:

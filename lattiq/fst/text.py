@@ -132,7 +132,8 @@ def to_dot(
         is_final = fst.final(state) != fst.semiring.zero
         name = quoted(str(state), *_written(fst.final(state), fst.semiring) * is_final)
         lines.append(
-            f"{state} [label={name}{', shape=doublecircle' * is_final}{', style=bold' * (state == fst.start)}]"
+            f"{state} [label={name}{', shape=doublecircle' * is_final}"
+            f"{', style=bold' * (state == fst.start)}]"
         )
         for ilabel, olabel, weight, target in fst.arcs(state):
             labels = shown(ilabel, isymbols) + (

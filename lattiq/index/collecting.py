@@ -50,8 +50,9 @@ def collect(
     total, written, spoken = 0, 0, 0.0
     for number, (segment, live) in enumerate(volumes):
         quick = None
-        if isinstance(segment, TextSegment) and isinstance(query, Phrase) and needed is not None:
-            quick = segment.first_hits(plan.pattern(query, "text"), needed, live)
+        is_paged = needed is not None and not options.grammar
+        if is_paged and isinstance(segment, TextSegment) and isinstance(query, Phrase):
+            quick = segment.first_hits(plan.pattern(query, "text"), needed or 0, live)
         if quick:
             count, places = quick
             candidates += [
@@ -83,7 +84,18 @@ def candidates_of(segment: Segment, number: int, spans: Spans) -> Iterator[Candi
 def described(typed: str, candidate: Candidate, segment: Segment, options: SearchOptions) -> Hit:
     score, name, first, last, document, words, alike, _ = candidate
     start, end, text, before, after = segment.excerpt(document, first, last, words, options.context)
+    if options.sentences and segment.kind == "text":
+        before, after = _within_sentence(before, text, after)
     return Hit(typed, name, start, end, text, -score, segment.kind, before, after, alike)
+
+
+def _within_sentence(before: str, text: str, after: str) -> tuple[str, str]:
+    from lattiq.text.trained import SentenceEnds
+
+    ends, passed = list(SentenceEnds.load().ends(before + text + after)), len(before + text)
+    first = max((end for end in ends if end <= len(before)), default=0)
+    last = min((end - passed for end in ends if end >= passed), default=len(after))
+    return before[first:].lstrip(), after[:last]
 
 
 def concluded(partial: Partial, seconds: float) -> Results:

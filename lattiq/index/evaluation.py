@@ -36,7 +36,7 @@ class Evaluator:
         budget.next_segment()
 
     def hits(self, query: Query) -> Spans:
-        return self._places(query) if has_place(query) else self.documents(query).hits
+        return self._refined(query) if has_place(query) else self.documents(query).hits
 
     def documents(self, query: Query) -> Evaluation:
         """Evaluate a query. A document that qualifies without a hit is given an empty one."""
@@ -50,6 +50,10 @@ class Evaluator:
         return Evaluation(
             Spans.joined([hits, Spans.of(starts, starts, chances[bare])]), chances, counts
         )
+
+    def _refined(self, query: Query) -> Spans:
+        spans, refinement = self._places(query), self._plan.planner.refinement
+        return refinement.kept(self._segment, spans, self._budget) if refinement else spans
 
     def _places(self, query: Query) -> Spans:
         segment = self._segment
@@ -85,7 +89,7 @@ class Evaluator:
                 return self._combined(
                     [self._evaluate(part) for part in parts], isinstance(query, And)
                 )
-        spans = self._places(query)
+        spans = self._refined(query)
         documents, missing = segment.documents_of(spans), np.ones(segment.size)
         np.multiply.at(missing, documents, 1 - spans.scores)
         counts = np.bincount(documents, spans.scores, segment.size).astype(np.float64)

@@ -56,6 +56,19 @@ class LatticeSegment(Segment):
     def excerpt(
         self, document: int, start: int, end: int, words: Sequence[int], around: int
     ) -> Excerpt:
+        before, inside, after = self.wording(document, start, end, words, around)
+        shift = int(self._origins[document] - self.bounds[document])
+        return Excerpt(
+            (start + shift) / 1000,
+            (end + shift) / 1000,
+            " ".join(inside),
+            " ".join([*before, ""]),
+            " ".join(["", *after]),
+        )
+
+    def wording(
+        self, document: int, start: int, end: int, words: Sequence[int], around: int
+    ) -> tuple[list[str], list[str], list[str]]:
         spelled, middles = self.vocabulary.words, self._best_middles.data
         origin, limit = self.bounds[document : document + 2].tolist()
         first, last = bisect_left(middles, origin), bisect_left(middles, limit)
@@ -65,13 +78,10 @@ class LatticeSegment(Segment):
         )
         before = self._best_words[max(left - around, first) : left].tolist()
         after = self._best_words[right : min(right + around, last)].tolist()
-        shift = int(self._origins[document]) - origin
-        return Excerpt(
-            (start + shift) / 1000,
-            (end + shift) / 1000,
-            " ".join("…" if word == ELLIPSIS else spelled[word] for word in words if word),
-            "".join(f"{spelled[word]} " for word in before),
-            "".join(f" {spelled[word]}" for word in after),
+        return (
+            [spelled[word] for word in before],
+            ["…" if word == ELLIPSIS else spelled[word] for word in words if word],
+            [spelled[word] for word in after],
         )
 
     def alternatives(self, document: int, start: float, end: float) -> list[Alternative]:

@@ -21,6 +21,7 @@ class SearchOptions:
     limit: int = 10  # 0 for all
     offset: int = 0
     context: int = 8  # words on each side
+    sentences: bool = False  # in text, the context stops at the ends of the hit's sentence
     min_score: float = 0.0
     max_pause: float = 1.0  # seconds between the words of a phrase
     sound_alike: bool = True

@@ -1,7 +1,8 @@
 """Composing a parsed query with the morphology, which leaves automata over sets of words."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 from lattiq.errors import LattiqError
 from lattiq.index.automata import Choice, Expression, Repeat, Series
@@ -10,7 +11,7 @@ from lattiq.index.pattern import Pattern, flattened
 from lattiq.index.segment import Kind
 from lattiq.index.shelf import Volume
 from lattiq.index.sound_alike import Reading, Sounds
-from lattiq.index.spoken import spoken_alternatives
+from lattiq.index.spoken import needs_reading, spoken_alternatives
 from lattiq.index.syntax import AnyWord, Phrase, Word
 from lattiq.index.unknown_words import readings_of, sounds_of
 from lattiq.index.vocabulary import Everything, Inflections, Tagged, WordSet
@@ -18,14 +19,18 @@ from lattiq.text.lemma_dictionary import CAPITALISED, LOWER_CASE, UNLIKELY
 from lattiq.text.morphology import Morphology
 from lattiq.text.tokens import words_of
 
+if TYPE_CHECKING:
+    from lattiq.index.refinement import Refinement
+
 _MAX_REMEMBERED_WORDS = 1 << 14
 
 
 class Planner:
     """Turns phrases into patterns for one language and set of lexicons."""
 
-    def __init__(self, morphology: Morphology) -> None:
+    def __init__(self, morphology: Morphology, refinement: "Refinement | None" = None) -> None:
         self.morphology = morphology
+        self.refinement = refinement
         self.word = lru_cache(_MAX_REMEMBERED_WORDS)(self._word)
         self._forms = lru_cache(_MAX_REMEMBERED_WORDS)(self._find_forms)
 
@@ -34,6 +39,8 @@ class Planner:
         match expression:
             case Word():
                 return self.word(expression, kind, exact)
+            case Series(parts) if kind == "speech":
+                return Series(tuple(self._spoken_series(list(parts), exact)))
             case Series(parts):
                 return Series(tuple([self.expand(part, kind, exact) for part in parts]))
             case Choice(parts):
@@ -44,11 +51,25 @@ class Planner:
                 return Tagged(self._checked(tags), self.morphology) if tags else Everything()
         return expression
 
+    def _spoken_series(self, parts: list[Expression], exact: bool) -> Iterator[Expression]:
+        """Some pairs are not said as their two halves are, such as "$5 million" and "No. 5"."""
+        language = self.morphology.language
+        while parts:
+            first = parts.pop(0)
+            expanded = self.expand(first, "speech", exact)
+            match first, parts[:1]:
+                case Word(one), [Word(other) as second] if needs_reading(one, language):
+                    pair = Word(f"{one} {other}", second.match, second.tags)
+                    apart = Series((expanded, self.word(second, "speech", exact)))
+                    expanded = Choice((apart, self.word(pair, "speech", exact)))
+                    del parts[0]
+            yield expanded
+
     def _word(self, word: Word, kind: Kind, exact: bool) -> Expression:
         match = "exact" if exact and word.match == "inflected" else word.match
         tokens = words_of(word.typed)
         readings = [tokens]
-        if kind == "speech":
+        if kind == "speech" and needs_reading(word.typed, self.morphology.language):
             readings += spoken_alternatives(word.typed, self.morphology.language)
         # "to-morrow" is also "tomorrow".
         if "-" in word.typed and word.typed.replace("-", "").isalpha() and match != "exact":

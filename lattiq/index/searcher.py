@@ -19,6 +19,7 @@ from lattiq.index.results import Alternative, Ranking, Results
 from lattiq.index.shelf import Shelf, Volume
 from lattiq.index.syntax import Query, QueryError
 from lattiq.storage import Snapshot
+from lattiq.text.lexicons import load_lexicon
 from lattiq.text.morphology import Morphology
 
 _MAX_PLANNERS = 8
@@ -108,7 +109,8 @@ class Searcher:
         self, typed: str, options: SearchOptions, shelf: Shelf, names: Collection[str] | None = None
     ) -> tuple[Query, Plan, list[Volume]]:
         query = parse(typed, shelf.columns)
-        planner = self._planner(options.lang or shelf.snapshot.language, tuple(options.lexicons))
+        language = options.lang or shelf.snapshot.language
+        planner = self._planner(language, tuple(options.lexicons), options.grammar)
         plan = Plan(planner, options, shelf.volumes(options.pass_name))
         return query, plan, shelf.volumes(options.pass_name, names)
 
@@ -126,5 +128,10 @@ class Searcher:
             return Partial(query, [], error=error)
 
 
-def _planner(language: str, lexicons: tuple[str, ...]) -> Planner:
-    return Planner(Morphology(language))
+def _planner(language: str, lexicons: tuple[str, ...], grammar: str | None) -> Planner:
+    morphology = Morphology(language, [load_lexicon(path) for path in lexicons])
+    if grammar is None:
+        return Planner(morphology)
+    from lattiq.index.refinement import Refinement
+
+    return Planner(morphology, Refinement(grammar))

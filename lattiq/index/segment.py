@@ -90,6 +90,12 @@ class Segment(ABC):
         """Describe a span, with `around` words of context on each side."""
 
     @abstractmethod
+    def wording(
+        self, document: int, start: int, end: int, words: Sequence[int], around: int
+    ) -> tuple[list[str], list[str], list[str]]:
+        """Return the folded words before a span, in it and after it."""
+
+    @abstractmethod
     def word_positions(self, places: Longs) -> Longs:
         """Return how many of the segment's words come before each place."""
 

@@ -17,11 +17,9 @@ import numpy as np
 
 from lattiq.base.arrays import Array
 from lattiq.base.files import PathLike, replacing
-from lattiq.errors import InputError, LattiqError
+from lattiq.errors import CannotWrite, InputError
 
 INDEX_VERSION = 1
-
-CANNOT_WRITE = "cannot write the index"
 
 _HEADER = b"h"
 _PAGE_BYTES = 1 << 16
@@ -51,7 +49,7 @@ def write_store(
                     entries = [(key, n.to_bytes(4, "little")) for n, key in enumerate(keys)]
                     writer.cursor().putmulti(entries, append=True)
     except lmdb.Error as error:
-        raise LattiqError(f"{CANNOT_WRITE} {os.fspath(path)}: {error}") from None
+        raise CannotWrite(f"{os.fspath(path)}: {error}") from None
 
 
 def narrowed(values: Array) -> Array:

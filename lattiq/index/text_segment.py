@@ -122,6 +122,18 @@ class TextSegment(Segment):
         middle, rest = left - first, right - first
         return Excerpt(left - origin, right - origin, text[middle:rest], text[:middle], text[rest:])
 
+    def wording(
+        self, document: int, start: int, end: int, words: Sequence[int], around: int
+    ) -> tuple[list[str], list[str], list[str]]:
+        first = min(max(start - around, self._bounds[document] + 1), start)
+        last = min(end + around, self._bounds[document + 1])
+        spelled = [self.vocabulary.words[t >> 1] for t in self._tokens[first:last].tolist()]
+        return (
+            spelled[: start - first],
+            spelled[start - first : end - first],
+            spelled[end - first :],
+        )
+
     def word_positions(self, places: Longs) -> Longs:
         return places
 

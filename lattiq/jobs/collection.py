@@ -255,7 +255,8 @@ def _find(inputs: Inputs, report: Report, kinds: set[Kind], **options: Any) -> l
     wanted = [each for each in found if each.kind in kinds]
     if others := [each for each in found if each.kind not in kinds]:
         report.notes.append(
-            f"passed over {len(others):,} inputs of other kinds, such as {others[0].description.path}"
+            f"passed over {len(others):,} inputs of other kinds, "
+            f"such as {others[0].description.path}"
         )
     report.inputs = len(wanted)
     require_some(wanted, report, " or ".join(kind.value for kind in Kind if kind in kinds))
@@ -275,4 +276,4 @@ def _bring_in(
     has_audio = any(each.kind is Kind.AUDIO for each in inputs)
     if first and has_audio and options.adapt and options.tokens is None:
         return passes.adapt(job, decoding, first.name)
-    return first and first.name
+    return first.name if first else None

@@ -146,7 +146,7 @@ def _read_files(
     inputs: Sequence[Input],
     rows: dict[str, Row],
 ) -> None:
-    """A file's ids are known only once it has been read, so here it is files that are done or not."""
+    """A file's ids are known only once it has been read, so whole files are done or not."""
     with job.stage(name, None if target.name == TEXT else target.name) as stage:
         done = {(row.description.path, row.description.stamp) for row in rows.values()}
         groups, skipped = [], set()

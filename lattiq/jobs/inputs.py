@@ -45,13 +45,13 @@ class Finder:
         self._passed_over = Counter[str]()
 
     def find(self, arguments: Iterable[PathLike]) -> list[Input]:
-        """An input that is listed twice is found once, and a manifest's entry wins over a folder's."""
+        """An input listed twice is found once, and a manifest's entry wins over a folder's."""
         found: dict[tuple[object, ...], Input] = {}
-        for argument in map(os.fspath, arguments):
+        for argument in [os.fspath(each) for each in arguments]:
             matches = (
                 [argument]
                 if os.path.lexists(argument)
-                else sorted(glob.glob(argument, recursive=True))
+                else sorted(glob.glob(argument, recursive=True))  # noqa: PTH207
             )
             if not matches:
                 self._report.failures.append(Failure(argument, None, "no such file or folder"))

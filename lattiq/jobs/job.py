@@ -8,12 +8,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from lattiq.base.progress import Progress
-from lattiq.errors import LattiqError
-from lattiq.index.store import CANNOT_WRITE
+from lattiq.errors import CannotWrite, LattiqError
 from lattiq.jobs.inputs import is_owned_elsewhere
 from lattiq.jobs.report import Report, Stage
 from lattiq.jobs.upkeep import damaged_files
-from lattiq.storage.catalog import TEXT, Change, Pass, addition
+from lattiq.storage.catalog import TEXT, Change, Pass, Shard, addition
 from lattiq.storage.documents import Description, Row
 from lattiq.storage.snapshot import open_shard
 from lattiq.storage.writer import Writer
@@ -63,9 +62,7 @@ class Job:
         groups = {shard.group for shard in damaged_files(self.writer.path, shards)}
         self.writer.commit({"drop": shard.name} for shard in shards if shard.group in groups)
         if groups:
-            self.note(
-                f"dropped damaged shards of {pass_name!r}; what this job's inputs cover is made again"
-            )
+            self.note(f"dropped damaged shards of {pass_name!r}; this job's part is made again")
         return self.rows(pass_name)
 
     def pass_for(self, name: str | None, default: str, parent: str | None, recipe: str) -> Pass:
@@ -202,7 +199,7 @@ class Job:
                 gone += [old] if old else []
                 rows[new.id], count = row, count + 1
         is_known = target.name == TEXT or self.writer.catalog.passes.get(target.name) == target
-        added = [*([] if is_known or not count else [target]), *outcome.shards]
+        added: list[Pass | Shard] = [*([] if is_known or not count else [target]), *outcome.shards]
         self.writer.commit([*map(addition, added), *deletions(gone)])
         return count
 
@@ -225,9 +222,10 @@ def raise_if_fatal(error: Exception, job: Job) -> None:
 
 
 def _is_fatal(error: Exception) -> bool:
-    """A full disk is no input's fault. LMDB reports it only in words."""
+    """A full disk is no input's fault. Arrow reports it only in words."""
     return (
-        getattr(error, "errno", None) in _FATAL
+        isinstance(error, CannotWrite)
+        or getattr(error, "errno", None) in _FATAL
         or "No space left" in str(error)
         or "File too large" in str(error)
     )

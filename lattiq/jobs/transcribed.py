@@ -100,7 +100,8 @@ def _transcribed(
             recordings[each.id] = Audio(each.path, each.start, each.end, each.channel), words
     if not recordings:
         raise LattiqError(
-            f"no recording has a transcript: give --text, with lines such as `{found[0].description.id} some words`"
+            f"no recording has a transcript: give --text, "
+            f"with lines such as `{found[0].description.id} some words`"
         )
     return recordings, sum(each.bytes for each in found)
 

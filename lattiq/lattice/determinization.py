@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattiq.base.arrays import Doubles, Floats, Ints, Longs
+from lattiq.base.arrays import Array, Doubles, Floats, Ints, Longs
 from lattiq.base.jit import inline_kernel, kernel
 from lattiq.lattice.core import Lattice, lm_unit, sentence_ends, settings_of
 from lattiq.lattice.joining import concatenate, split
@@ -92,7 +92,7 @@ def _within_budget(lattice: Lattice, beam: float, max_states: int) -> Lattice:
 
 def _determinized(lattice: Lattice, beam: float, max_states: int) -> Lattice | None:
     totals = lattice.costs() / lm_unit(lattice)
-    costs = np.column_stack((totals, lattice.acoustic, lattice.lm, lattice.graph))
+    costs: Array = np.column_stack((totals, lattice.acoustic, lattice.lm, lattice.graph))
     remaining = remaining_costs(lattice, totals)
     source = _Input(
         lattice.times, lattice.offsets, lattice.targets, lattice.labels, costs, remaining

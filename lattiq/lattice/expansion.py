@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattiq.base.arrays import Doubles, Floats, Ints, Longs, frozen
+from lattiq.base.arrays import Doubles, Floats, Integer, Ints, Longs, frozen
 from lattiq.base.jit import inline_kernel, kernel
 from lattiq.errors import BudgetExceeded
 from lattiq.lattice.core import Lattice
@@ -127,7 +127,7 @@ def _buffers(size: int) -> _Work:
 
 
 @inline_kernel
-def _slot_of(key: int) -> int:
+def _slot_of(key: Integer) -> Integer:
     return (key * _SPREAD >> 40) & ((1 << _MEMO_BITS) - 1)
 
 
@@ -151,7 +151,7 @@ def _look_up(tables: Tables, memo: _Memo, state: int, word: int) -> None:
                 break
             shorter = np.int64(tables.suffixes[history])
             key = shorter << 32 | word
-            slot = _slot_of(key)
+            slot: int = _slot_of(key)
             if memo.keys[slot] == key:
                 cost, following = tables.backoffs[history] + memo.costs[slot], memo.states[slot]
                 break
@@ -167,7 +167,7 @@ def _advance(tables: Tables, start: int, memo: _Memo, state: int, symbol: int) -
     history = np.int64(start if state == _AFTER_END else state)
     word = np.int64(max(symbol, SENTENCE_END))
     key = history << 32 | word
-    slot = _slot_of(int(key))
+    slot: int = _slot_of(key)
     if memo.keys[slot] != key:
         _look_up(tables, memo, int(history), int(word))
     cost = float(memo.costs[slot]) if memo.costs[slot] < math.inf else IMPOSSIBLE

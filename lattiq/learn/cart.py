@@ -81,7 +81,7 @@ class _Examples:
         }
         self._classes: tuple[str, ...] = ()
         if criterion == "squared error":
-            self._targets = np.asarray(targets, np.float64).reshape(len(targets), -1)
+            self._targets: Array = np.asarray(targets, np.float64).reshape(len(targets), -1)
             unit = np.hstack([self._targets, np.ones((len(targets), 1))])
         else:
             classes, self._targets = np.unique(np.asarray(targets).astype(str), return_inverse=True)
@@ -166,7 +166,7 @@ class _Examples:
 
 
 def _cuts(tree: Tree, risks: Doubles, prices: Doubles) -> Array:
-    """For each node and each price of a leaf, whether the cheapest subtree there is the node alone."""
+    """For each node and each price of a leaf, whether its cheapest subtree is the node alone."""
     costs = risks[:, None] + prices
     is_cut = np.ones(costs.shape, np.bool_)
     for index, node in reversed(list(enumerate(tree.nodes))):

@@ -16,7 +16,7 @@ _BOUNDARY, _MARK, _OTHER = 1, 2, 3
 
 
 def compile_list(decisions: DecisionList) -> Labelled:
-    """Its input is what `spell_example` gives. One state skips any attribute by a loop on `<other>`,
+    """Its input is what `spell_example` gives. A state skips any attribute by a loop on `<other>`,
     which the speller offers beside each real one."""
     attributes = sorted({attribute for rule in decisions.rules for _, attribute in rule.evidence})
     inputs = Symbols(["<eps>", "<boundary>", "<mark>", "<other>", *attributes])

@@ -66,7 +66,7 @@ def best_split(
 
 def _subsets(sums: Doubles, criterion: Criterion) -> Array:
     """All subsets of a few categories. Of many, each alone, and the cuts along the first principal
-    component of their means: that includes the best for two classes or one number (Breiman 1984)."""
+    component of their means: that has the best for two classes or one number (Breiman 1984)."""
     count = len(sums)
     if count <= _EXHAUSTIVE:
         return np.asarray(np.arange(1, 2 ** (count - 1))[:, None] >> np.arange(count) & 1, np.bool_)

@@ -38,7 +38,10 @@ def leaf_costs(tree: Tree, shares: Sequence[float]) -> dict[str, float]:
 
 
 def compile_forest(
-    forest: Mapping[str, Tree], alphabet: Iterable[str] = (), *, within: Collection[Sequence[str]] | None = None
+    forest: Mapping[str, Tree],
+    alphabet: Iterable[str] = (),
+    *,
+    within: Collection[Sequence[str]] | None = None,
 ) -> Labelled:
     """Return the transducer that rewrites each symbol as its tree says, at the cost -log P.
 

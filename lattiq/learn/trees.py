@@ -63,7 +63,8 @@ class Tree:
             index, depth, answer = pending.pop()
             node = self.nodes[index]
             lines.append(
-                f"{'  ' * depth}{answer}{f'{node.question}?' if node.question else self._outcome(node)}"
+                f"{'  ' * depth}{answer}"
+                f"{f'{node.question}?' if node.question else self._outcome(node)}"
             )
             pending += [(node.right, depth + 1, "no: "), (node.left, depth + 1, "yes: ")] * bool(
                 node.question
@@ -98,7 +99,7 @@ class Tree:
     def predict(self, table: Table) -> Array:
         values = self.values(table)
         if self.classes:
-            return np.array(self.classes)[values.argmax(axis=1)]
+            return np.asarray(np.array(self.classes)[values.argmax(axis=1)])
         return values[:, 0] if values.shape[1] == 1 else values
 
     def visits(self, table: Table) -> Iterator[tuple[int, Array]]:

@@ -1,4 +1,4 @@
-"""The manifest: the one file that is ever replaced. It says how much of the journal is committed."""
+"""The manifest: the one file that is ever replaced. It says how much journal is committed."""
 
 import json
 import zlib

@@ -55,6 +55,7 @@ class ShardWriter:
         self._shards: list[Shard] = []
         self._batch: list[tuple[Row, Content]] = []
         self._file: Any = None
+        self._documents, self._seconds, self._size, self._pending = 0, 0.0, 0, 0
         self._begin()
 
     def add(self, description: Description, content: Content) -> None:

@@ -13,6 +13,7 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lattiq import __version__, fst
 from lattiq.base.arrayfile import read_arrays, write_arrays
@@ -63,7 +64,7 @@ class Segmenter:
 
     def segment(self, text: str) -> list[str]:
         """Return the words. White space always parts them, and no other character is lost."""
-        words = []
+        words: list[str] = []
         for chunk in text.split():
             is_mixed = not (self._knows_latin and _FOREIGN.fullmatch(chunk.strip(".,;:!?")))
             for i, part in enumerate(_FOREIGN.split(chunk) if is_mixed else [chunk]):
@@ -104,7 +105,7 @@ def _transducer(counts: Mapping[str, float]) -> Fst:
     frequencies = np.array([*counts.values()])
     tree, ends = prefix_tree(counts)
     total = frequencies.sum()
-    blocks = [
+    blocks: list[tuple[ArrayLike, ...]] = [
         (tree.sources, tree.targets, tree.ilabels, 0, 0),
         (ends, 0, 0, _BOUNDARY, np.log(total / frequencies)),
         # Any character can stand alone, as if it had been seen once.

@@ -25,7 +25,9 @@ def spoken_sentences(text: str, lang: str = "en") -> list[str]:
     text = unicodedata.normalize("NFC", text).replace("’", "'").replace("ʼ", "'")
     text = _CERTAIN_END.sub("\n\n", _DASH.sub(" — ", text.replace("\xad", "")))
     sentences = SentenceEnds.load().split(text)
-    text = _BREAK.join(normalize(each, lang) if lang in LANGUAGES else each for each in sentences).lower()
+    text = _BREAK.join(
+        normalize(each, lang) if lang in LANGUAGES else each for each in sentences
+    ).lower()
     separators = "".join(c for c in set(text) - {" ", "'", _BREAK} if not _is_in_words(c))
     if separators:
         text = re.sub(f"[{re.escape(separators)}]", " ", text)

@@ -24,7 +24,7 @@ from lattiq.workers.local_ray import (
 
 # Tasks pass only paths and counts, so the least that Ray allows is plenty.
 _OBJECT_STORE_BYTES = 128 << 20
-_QUIET = {"logging_level": logging.ERROR, "log_to_driver": False}
+_QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
 class WorkerLost(LattiqError):
@@ -110,8 +110,15 @@ class Cluster:
                 cause = "Ray was imported before lattiq could confine it to this machine"
                 raise LattiqError(f"{cause}: call ray.init() yourself, or pass workers=1")
             self._cleanup.callback(ray.shutdown)
-            sizes = {"num_cpus": cpus, "num_gpus": 0, "object_store_memory": _OBJECT_STORE_BYTES}
-            ray.init("local", include_dashboard=False, _temp_dir=str(home), **sizes, **_QUIET)
+            ray.init(
+                "local",
+                include_dashboard=False,
+                _temp_dir=str(home),
+                num_cpus=cpus,
+                num_gpus=0,
+                object_store_memory=_OBJECT_STORE_BYTES,
+                **_QUIET,
+            )
 
     def _join(self, address: str) -> None:
         host, _, port = address.rpartition(":")

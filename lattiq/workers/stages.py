@@ -16,7 +16,7 @@ from lattiq.workers.texts import read_texts
 
 @dataclass(frozen=True)
 class Decoding:
-    """`recipe` is a hash of the rest and of the files' contents, so a changed file is read again."""
+    """`recipe` hashes the rest and the files' contents, so a changed file is read again."""
 
     model: str | None = None
     lm: str | None = None

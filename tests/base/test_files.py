@@ -15,7 +15,9 @@ TEXT = "one\n\ncafé  “two”\xa0three\nlast"
 
 
 @pytest.mark.parametrize("compress", [bytes, gzip.compress, bz2.compress, lzma.compress])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 def test_text_however_it_was_saved(tmp_path, monkeypatch, compress, encoding, ending):
     monkeypatch.setattr(textfile, "_BLOCK_BYTES", 9)
@@ -31,7 +33,11 @@ def test_a_guessed_encoding_is_reported(tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("é\n".encode() + b"\xff", "line 2: not valid UTF-8"), (b"a\nb\0\0" * 9, "line 2: binary"), (gzip.compress(b"abc" * 99)[:-9], "truncated")],
+    [
+        ("é\n".encode() + b"\xff", "line 2: not valid UTF-8"),
+        (b"a\nb\0\0" * 9, "line 2: binary"),
+        (gzip.compress(b"abc" * 99)[:-9], "truncated"),
+    ],
 )
 def test_what_is_not_text(tmp_path, content, message):
     (tmp_path / "a").write_bytes(content)

@@ -28,8 +28,12 @@ def test_on_demand_machines_equal_eager_ones(semiring):
     for seed in range(40):
         a, b = random_fst(seed, semiring, labels=2), random_fst(seed + 99, semiring, labels=2)
         for second in (b, lazy.Cache(b, 1)):
-            assert relation(lazy.expand(lazy.Composed(a, second), semiring)) == approximately(relation(fst.compose(a, b)))
-        c = fst.connect(random_fst(seed, semiring, states=8, arcs=20, labels=2, acceptor=True, no_epsilons=True))
+            assert relation(lazy.expand(lazy.Composed(a, second), semiring)) == approximately(
+                relation(fst.compose(a, b))
+            )
+        c = fst.connect(
+            random_fst(seed, semiring, states=8, arcs=20, labels=2, acceptor=True, no_epsilons=True)
+        )
         whole, local = lazy.expand(lazy.Determinized(c), semiring), fst.determinize_locally(c, 2)
         assert whole.num_states == max(fst.determinize(c).num_states, 1)
         assert relation(whole) == approximately(relation(c))
@@ -39,7 +43,14 @@ def test_on_demand_machines_equal_eager_ones(semiring):
 
 
 def test_local_determinization_ends_where_the_whole_does_not():
-    a = Fst.from_arcs([0, 0, 0, 1, 2], [1, 2, 2, 1, 2], [1, 1, 2, 1, 1], [1, 1, 2, 1, 1], [0, 0, 0, 1, 2], [np.inf, 0, 0])
+    a = Fst.from_arcs(
+        [0, 0, 0, 1, 2],
+        [1, 2, 2, 1, 2],
+        [1, 1, 2, 1, 1],
+        [1, 1, 2, 1, 1],
+        [0, 0, 0, 1, 2],
+        [np.inf, 0, 0],
+    )
     assert relation(fst.determinize_locally(a, 2), 5) == relation(a, 5)
     with pytest.raises(BudgetExceeded):
         fst.determinize_locally(a, 0, max_states=100)
@@ -48,11 +59,24 @@ def test_local_determinization_ends_where_the_whole_does_not():
 def test_a_users_endless_machine_and_the_three_caches():
     # 100 is 1100100 in binary: six doublings and two additions.
     assert lazy.best_path(Counting()).weight == 8
-    everything, recent, counted = lazy.Cache(Counting()), lazy.Cache(Counting(), 2), lazy.CountedCache(Counting())
+    everything, recent, counted = (
+        lazy.Cache(Counting()),
+        lazy.Cache(Counting(), 2),
+        lazy.CountedCache(Counting()),
+    )
     counted.hold(3)
     for state in (1, 2, 1, 3, 1, 2, 3):
-        assert everything.arcs(state) == recent.arcs(state) == counted.arcs(state) == tuple(Counting().arcs(state))
-    assert [(each.expanded_states, len(each)) for each in (everything, recent, counted)] == [(3, 3), (5, 2), (6, 1)]
+        assert (
+            everything.arcs(state)
+            == recent.arcs(state)
+            == counted.arcs(state)
+            == tuple(Counting().arcs(state))
+        )
+    assert [(each.expanded_states, len(each)) for each in (everything, recent, counted)] == [
+        (3, 3),
+        (5, 2),
+        (6, 1),
+    ]
     counted.release(3)
     assert len(counted) == 0
 
@@ -60,7 +84,11 @@ def test_a_users_endless_machine_and_the_three_caches():
 def test_twins_predict_whether_determinization_ends():
     seen = set()
     for seed in range(1500):
-        a = fst.connect(random_fst(seed, states=4, arcs=6, labels=2, cyclic=True, no_epsilons=True, acceptor=True))
+        a = fst.connect(
+            random_fst(
+                seed, states=4, arcs=6, labels=2, cyclic=True, no_epsilons=True, acceptor=True
+            )
+        )
         square = fst.compose(a, a)
         is_unambiguous = square.num_arcs == a.num_arcs
         try:
@@ -79,7 +107,11 @@ def test_word_lists_and_matchers():
         words = ["".join(random.choice(list("abc"), random.integers(1, 5))) for _ in range(8)]
         machine = fst.from_words(words)
         assert {"".join(map(chr, path.ilabels)) for path in fst.paths(machine)} == set(words)
-        futures = {frozenset(v[i:] for v in words if v.startswith(w[:i])) for w in words for i in range(len(w) + 1)}
+        futures = {
+            frozenset(v[i:] for v in words if v.startswith(w[:i]))
+            for w in words
+            for i in range(len(w) + 1)
+        }
         assert machine.num_states == len(futures)
         text = "".join(random.choice(list("abcd"), 12))
         for end in range(13):
@@ -88,8 +120,12 @@ def test_word_lists_and_matchers():
 
 
 def test_random_paths_follow_their_probabilities():
-    a = Fst.from_arcs([0, 0, 1], [1, 2, 2], [1, 2, 3], [1, 2, 3], [0.5, 0.6, 0.4], [0, 0, 1], 0, Semiring.REAL)
-    assert np.mean([path.ilabels == (2,) for path in fst.random_paths(a, 1000, seed=0)]) == pytest.approx(0.75, abs=0.04)
+    a = Fst.from_arcs(
+        [0, 0, 1], [1, 2, 2], [1, 2, 3], [1, 2, 3], [0.5, 0.6, 0.4], [0, 0, 1], 0, Semiring.REAL
+    )
+    assert np.mean(
+        [path.ilabels == (2,) for path in fst.random_paths(a, 1000, seed=0)]
+    ) == pytest.approx(0.75, abs=0.04)
 
 
 def test_on_demand_composition_expands_a_small_share_of_the_cascade():
@@ -97,21 +133,44 @@ def test_on_demand_composition_expands_a_small_share_of_the_cascade():
     grammar, words = lm.load(default_lm()).acceptor()
     grammar = grammar.replace(weights=grammar.weights.clip(0))
     dictionary = read_dictionary(default_dictionary())
-    phones = {p: i for i, p in enumerate(sorted({p for each in dictionary.values() for s in each for p in s}), 1)}
+    phones = {
+        p: i
+        for i, p in enumerate(
+            sorted({p for each in dictionary.values() for s in each for p in s}), 1
+        )
+    }
     arcs, states = [], 1
-    for label, sounds in ((label, s) for label, word in enumerate(words) for s in dictionary.get(word, ())):
+    for label, sounds in (
+        (label, s) for label, word in enumerate(words) for s in dictionary.get(word, ())
+    ):
         path = [0, *range(states, states := states + len(sounds) - 1), 0]
-        arcs += [(path[i], path[i + 1], phones[p], 0 if i else label, 0) for i, p in enumerate(sounds)]
+        arcs += [
+            (path[i], path[i + 1], phones[p], 0 if i else label, 0) for i, p in enumerate(sounds)
+        ]
     lexicon = Fst.from_arcs(*np.array(arcs).T, [0] + [np.inf] * (states - 1))
-    said = "the children took a walk down to the river".split()
+    said = ["the", "children", "took", "a", "walk", "down", "to", "the", "river"]
     sounds = [phones[p] for word in said for p in dictionary[word][0]]
-    arcs = [(i, i + 1, p, 0 if p == right else 20) for i, right in enumerate(sounds) for p in (right, right % 39 + 1, (right + 7) % 39 + 1)]
+    arcs = [
+        (i, i + 1, p, 0 if p == right else 20)
+        for i, right in enumerate(sounds)
+        for p in (right, right % 39 + 1, (right + 7) % 39 + 1)
+    ]
     sources, targets, labels, costs = zip(*arcs, strict=True)
     heard = Fst.from_arcs(sources, targets, labels, labels, costs, [np.inf] * len(sounds) + [0])
 
     static, cascade = fst.compose(lexicon, grammar), lazy.Cache(lazy.Composed(lexicon, grammar))
-    [expected], found = fst.best_paths(fst.compose(heard, static)), lazy.best_path(lazy.Composed(heard, cascade))
+    [expected], found = (
+        fst.best_paths(fst.compose(heard, static)),
+        lazy.best_path(lazy.Composed(heard, cascade)),
+    )
     assert [words[label] for label in found.olabels] == said
     assert (found.olabels, found.weight) == (expected.olabels, pytest.approx(expected.weight))
-    print(lexicon, grammar, static, cascade.expanded_states, cascade.expanded_arcs, cascade.expanded_arcs / static.num_arcs)
+    print(
+        lexicon,
+        grammar,
+        static,
+        cascade.expanded_states,
+        cascade.expanded_arcs,
+        cascade.expanded_arcs / static.num_arcs,
+    )
     assert cascade.expanded_arcs < 0.05 * static.num_arcs

@@ -13,19 +13,27 @@ COSTS = [Semiring.TROPICAL, Semiring.LOG]
 
 
 def large(seed, semiring=Semiring.TROPICAL, **kinds):
-    return fst.connect(random_fst(seed, semiring, **{"states": 60, "arcs": 150, "labels": 4, **kinds}))
+    return fst.connect(
+        random_fst(seed, semiring, **{"states": 60, "arcs": 150, "labels": 4, **kinds})
+    )
 
 
 def weight_in_openfst(machine, read, written):
     strings = [to_openfst(Fst.from_labels(each, machine.semiring)) for each in (read, written)]
     both = peer.compose(peer.compose(strings[0], to_openfst(machine).arcsort()), strings[1])
-    return float(peer.shortestdistance(both, delta=1e-7, reverse=True)[both.start()]) if both.num_states() else np.inf
+    return (
+        float(peer.shortestdistance(both, delta=1e-7, reverse=True)[both.start()])
+        if both.num_states()
+        else np.inf
+    )
 
 
 def assert_same_weights(ours, theirs):
     assert bool(ours.num_states) == bool(theirs.num_states)
     for path in [*fst.random_paths(ours, 3, seed=0), *fst.random_paths(theirs, 3, seed=1)]:
-        assert weight_in_openfst(ours, *path[:2]) == pytest.approx(weight_in_openfst(theirs, *path[:2]), abs=0.01)
+        assert weight_in_openfst(ours, *path[:2]) == pytest.approx(
+            weight_in_openfst(theirs, *path[:2]), abs=0.01
+        )
 
 
 @pytest.mark.parametrize("semiring", COSTS)
@@ -35,15 +43,26 @@ def test_cyclic_transducers(semiring, seed):
     theirs = from_openfst(peer.compose(to_openfst(a), to_openfst(b).arcsort()))
     assert_same_weights(fst.compose(a, b), theirs)
     assert_same_weights(fst.rmepsilon(a), from_openfst(to_openfst(a).rmepsilon()))
-    for pushed in (fst.push_weights(a), fst.push_weights(a, "end"), fst.push_labels(a), fst.optimize(a)):
+    for pushed in (
+        fst.push_weights(a),
+        fst.push_weights(a, "end"),
+        fst.push_labels(a),
+        fst.optimize(a),
+    ):
         assert_same_weights(pushed, a)
     for reverse in (False, True):
-        expected = [float(w) for w in peer.shortestdistance(to_openfst(a), delta=1e-7, reverse=reverse)]
-        assert fst.shortest_distance(a, reverse=reverse).tolist() == pytest.approx(expected, abs=1e-3)
+        expected = [
+            float(w) for w in peer.shortestdistance(to_openfst(a), delta=1e-7, reverse=reverse)
+        ]
+        assert fst.shortest_distance(a, reverse=reverse).tolist() == pytest.approx(
+            expected, abs=1e-3
+        )
 
 
 @pytest.mark.parametrize("seed", range(25))
-@pytest.mark.parametrize("kinds", [{"cyclic": True, "unweighted": True, "states": 14, "arcs": 32}, {"arcs": 250}])
+@pytest.mark.parametrize(
+    "kinds", [{"cyclic": True, "unweighted": True, "states": 14, "arcs": 32}, {"arcs": 250}]
+)
 def test_minimal_machines_have_as_many_states(seed, kinds):
     a = large(seed, acceptor=True, no_epsilons=True, **kinds)
     theirs = peer.determinize(to_openfst(a))
@@ -56,8 +75,13 @@ def test_minimal_machines_have_as_many_states(seed, kinds):
 @pytest.mark.parametrize("seed", range(10))
 def test_a_minimal_lexicon_has_as_many_states(seed):
     random = np.random.default_rng(seed)
-    spellings = sorted({(*random.integers(1, 4, random.integers(1, 7)).tolist(), 9) for _ in range(200)})
-    entries = (Fst.from_labels(s).replace(olabels=np.eye(1, len(s))[0] * random.integers(1, 30)) for s in spellings)
+    spellings = sorted(
+        {(*random.integers(1, 4, random.integers(1, 7)).tolist(), 9) for _ in range(200)}
+    )
+    entries = (
+        Fst.from_labels(s).replace(olabels=np.eye(1, len(s))[0] * random.integers(1, 30))
+        for s in spellings
+    )
     lexicon = fst.rmepsilon(fst.union(*entries))
     ours = fst.minimize(fst.determinize(lexicon))
     assert ours.num_states == peer.determinize(to_openfst(lexicon)).minimize().num_states()
@@ -68,13 +92,20 @@ def test_a_minimal_lexicon_has_as_many_states(seed):
 def test_best_paths_through_cycles_and_negative_costs(seed):
     a = large(seed, cyclic=True, acceptor=True, no_epsilons=True)
     heights = np.random.default_rng(seed).integers(9, size=a.num_states)
-    tilted = a.replace(weights=a.weights + heights[a.targets] - heights[a.sources], finals=a.finals - heights)
+    tilted = a.replace(
+        weights=a.weights + heights[a.targets] - heights[a.sources], finals=a.finals - heights
+    )
     for machine in (a, tilted):
-        expected = sorted(p.weight for p in fst.paths(from_openfst(peer.shortestpath(to_openfst(machine), nshortest=9))))
+        expected = sorted(
+            p.weight
+            for p in fst.paths(from_openfst(peer.shortestpath(to_openfst(machine), nshortest=9)))
+        )
         assert [p.weight for p in fst.best_paths(machine, 9)] == pytest.approx(expected)
         bounds = fst.shortest_distance(machine, reverse=True)
         for heuristic in (None, bounds, bounds - 1):
-            assert [p.weight for p in fst.paths(fst.shortest_path(machine, heuristic=heuristic))] == expected[:1]
+            assert [
+                p.weight for p in fst.paths(fst.shortest_path(machine, heuristic=heuristic))
+            ] == expected[:1]
     if a.num_states:
         with pytest.raises(fst.FstError, match="not consistent"):
             fst.shortest_path(a, heuristic=np.full(a.num_states, 99))
@@ -87,7 +118,11 @@ def test_files_pass_both_ways(tmp_path, kind, semiring):
     for a in (large(1, semiring, cyclic=True), Fst.empty(semiring)):
         fst.write(a, tmp_path / "ours", isymbols=symbols, kind=kind)
         theirs = peer.Fst.read(str(tmp_path / "ours"))
-        assert (theirs.fst_type(), theirs.input_symbols().find(2), theirs.verify()) == (kind, "ü", True)
+        assert (theirs.fst_type(), theirs.input_symbols().find(2), theirs.verify()) == (
+            kind,
+            "ü",
+            True,
+        )
         theirs.write(str(tmp_path / "theirs"))
         back = fst.read(tmp_path / "theirs")
         assert fst.to_text(back.fst) == fst.to_text(from_openfst(theirs)) == fst.to_text(a)
@@ -127,10 +162,19 @@ def test_what_does_not_end_is_refused():
             operation(loop)
     with pytest.raises(fst.Divergent, match="converge"):
         fst.shortest_distance(loop.replace(weights=[0, 0]).in_semiring(Semiring.LOG))
-    drifting = Fst.from_arcs([0, 0, 1, 2], [1, 2, 1, 2], [1] * 4, [1] * 4, [0, 0, 1, 2], [np.inf, 0, 0])
+    drifting = Fst.from_arcs(
+        [0, 0, 1, 2], [1, 2, 1, 2], [1] * 4, [1] * 4, [0, 0, 1, 2], [np.inf, 0, 0]
+    )
     with pytest.raises(BudgetExceeded, match="1,000 states in determinization"):
         fst.determinize(drifting, max_states=1000)
-    undecided = Fst.from_arcs([0, 0, 1, 2, 1, 2], [1, 2, 1, 2, 3, 3], [1, 1, 1, 1, 2, 3], [1, 2, 1, 2, 0, 0], [0] * 6, [np.inf] * 3 + [0])
+    undecided = Fst.from_arcs(
+        [0, 0, 1, 2, 1, 2],
+        [1, 2, 1, 2, 3, 3],
+        [1, 1, 1, 1, 2, 3],
+        [1, 2, 1, 2, 0, 0],
+        [0] * 6,
+        [np.inf] * 3 + [0],
+    )
     with pytest.raises(fst.NotDeterminizable, match="undecided"):
         fst.determinize(undecided)
     assert not fst.has_twins_property(drifting) and not fst.has_twins_property(undecided)

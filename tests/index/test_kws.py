@@ -3,12 +3,12 @@ import re
 from itertools import permutations
 
 import pytest
-from tests.storage.collections import make_collection
 
 from lattiq.errors import InputError
 from lattiq.index import Searcher, kws
 from lattiq.index.kws.files import Detection, Found, Place, Reference, Terms
 from lattiq.lattice import Lattice, Word
+from tests.storage.collections import make_collection
 
 
 @pytest.mark.parametrize(("case", "ecf"), [("test5", "short.ecf"), ("test9", "ecf")])

@@ -1,15 +1,16 @@
 """Hits and posteriors in speech, against an enumeration of every path."""
 
+import itertools
 import math
 import random
 from collections import Counter
 
 import pytest
-from tests.storage.collections import make_collection
 
 from lattiq.index import Searcher, lattice_segment
 from lattiq.lattice import Lattice, Word
 from tests.index.naive import WORDS, all_hits, phrase
+from tests.storage.collections import make_collection
 
 VOCABULARY = ("", *WORDS)
 
@@ -19,7 +20,7 @@ def random_lattice(rng, slots):
     layers = [[0], *([2 * i + 1, 2 * i + 2] for i in range(slots - 1)), [2 * slots - 1]]
     arcs = [
         (source, target, rng.randrange(len(VOCABULARY)), rng.random())
-        for here, there in zip(layers, layers[1:], strict=False)
+        for here, there in itertools.pairwise(layers)
         for source in here
         for target in [*there, rng.choice(there)]
     ]

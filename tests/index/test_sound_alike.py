@@ -3,10 +3,10 @@ from functools import cache
 
 import numpy as np
 import pytest
-from tests.storage.collections import make_collection
 
 from lattiq.index import Searcher, phonetics
 from lattiq.lattice import Lattice, Word
+from tests.storage.collections import make_collection
 
 
 def test_distances_equal_the_recursive_definition():

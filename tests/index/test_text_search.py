@@ -4,11 +4,11 @@ import random
 import unicodedata
 
 import pytest
-from tests.storage.collections import make_collection
 
 from lattiq.errors import BudgetExceeded
 from lattiq.index import Searcher, text_building
 from tests.index.naive import WORDS, all_hits, matches, outermost, phrase
+from tests.storage.collections import make_collection
 
 
 @pytest.fixture(scope="module")
@@ -114,7 +114,8 @@ def test_boolean_operators_and_filters(corpus):
 @pytest.fixture(scope="module")
 def prose(tmp_path_factory):
     texts = {
-        "walk": "She took a\r\nwalk. He TAKES A WALK; they’re well-known for the child’s inter-\nest.",
+        "walk": "She took a\r\nwalk. He TAKES A WALK; "
+        "they’re well-known for the child’s inter-\nest.",
         "accents": unicodedata.normalize("NFD", "Le Café de la STRASSE, ﬁne"),
         "chinese": "我们在北京大学学习。",
         "leaves": "One leaf, two leaves. We left, and saw a saw; you see.",

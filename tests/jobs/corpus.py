@@ -26,10 +26,15 @@ def write_inputs(folder, files=4, each=3):
 def content_of(path):
     """Everything that a user can get out of a collection."""
     passes = {
-        name: {doc: (each.vocabulary, each.labels.tolist(), each.times.tolist(), each.costs().tolist()) for doc, each in Collection(path).lattices(name)}
+        name: {
+            doc: (each.vocabulary, each.labels.tolist(), each.times.tolist(), each.costs().tolist())
+            for doc, each in Collection(path).lattices(name)
+        }
         for name in Snapshot.open(path).passes
     }
-    return list(passes.items()), [hit.to_json() for hit in Searcher(path).search("w1 OR the", limit=0).hits]
+    return list(passes.items()), [
+        hit.to_json() for hit in Searcher(path).search("w1 OR the", limit=0).hits
+    ]
 
 
 def made(report):

@@ -23,7 +23,9 @@ def test_changed_inputs_and_models(tmp_path):
     assert again() == {"text": 4, "import": 12, "rescore": 12, "index": 16}
     generation = Snapshot.open(tmp_path / "c").generation
     assert (again(), Snapshot.open(tmp_path / "c").generation) == ({}, generation)
-    write_lattices([("talk-0-0", random_lattice(99)), ("new", random_lattice(98))], "slf", inputs / "0.slf")
+    write_lattices(
+        [("talk-0-0", random_lattice(99)), ("new", random_lattice(98))], "slf", inputs / "0.slf"
+    )
     (inputs / "note-1.txt").write_text("w1 again")
     assert again() == {"text": 1, "import": 2, "rescore": 2, "index": 3}
     again("fresh")
@@ -51,10 +53,16 @@ def test_a_new_speaker_label_adapts_again_but_does_not_decode_again(tmp_path):
     speakers, collection = tmp_path / "utt2spk", Collection(tmp_path / "c", workers=1)
     recordings = sorted((SAMPLE / "audio").glob("farm-[123]*"))
     speakers.write_text("farm-1 a\nfarm-2 a\nfarm-3 b\n")
-    assert made(collection.decode(recordings, DecodeOptions(speakers=speakers))) == {"decode": 3, "adapt": 3}
+    assert made(collection.decode(recordings, DecodeOptions(speakers=speakers))) == {
+        "decode": 3,
+        "adapt": 3,
+    }
     before = content_of(tmp_path / "c")[0]
     speakers.write_text("farm-1 a\nfarm-2 c\nfarm-3 b\n")
-    assert made(collection.decode(recordings, DecodeOptions(speakers=speakers))) == {"decode": 1, "adapt": 2}
+    assert made(collection.decode(recordings, DecodeOptions(speakers=speakers))) == {
+        "decode": 1,
+        "adapt": 2,
+    }
     first, adapted = content_of(tmp_path / "c")[0]
     assert first == before[0] and adapted != before[1]
 
@@ -67,7 +75,9 @@ def test_adding_deleting_and_merging(tmp_path):
     assert len(Snapshot.open(collection.path).segments()) == 3
     collection.delete(["3", "9"])
     for _ in range(2):
-        assert [hit.doc for hit in Searcher(collection.path).search("mice").hits] == list("01245678")
+        assert [hit.doc for hit in Searcher(collection.path).search("mice").hits] == list(
+            "01245678"
+        )
         collection.index(merge=True)
     assert len(Snapshot.open(collection.path).segments()) == 1
     with pytest.raises(LattiqError, match="no document '3'"):
@@ -81,7 +91,9 @@ def test_damage_is_named_and_then_repaired(tmp_path):
     for number, name in enumerate([*catalog.shards, *catalog.segments]):
         copy = shutil.copytree(tmp_path / "c", tmp_path / str(number))
         whole = (copy / name).read_bytes()
-        (copy / name).write_bytes(whole[:-9] if number % 2 else whole[:900] + bytes([whole[900] ^ 1]) + whole[901:])
+        (copy / name).write_bytes(
+            whole[:-9] if number % 2 else whole[:900] + bytes([whole[900] ^ 1]) + whole[901:]
+        )
         assert [error.path for error in Collection(copy).verify()] == [str(copy / name)]
         assert not run(inputs, copy, lm=model, workers=1).failures
         assert (Collection(copy).verify(), content_of(copy)) == ([], expected)

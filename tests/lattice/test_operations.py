@@ -21,7 +21,9 @@ def test_best_paths_and_posteriors(seed):
     paths, expected = all_paths(lattice), np.zeros(lattice.num_arcs)
     assert texts(ops.best_path(lattice)) == paths[0].words
     best = sorted(best_costs(lattice).items(), key=lambda each: each[1])[:7]
-    assert [(texts(each.words), each.cost) for each in ops.n_best(lattice, 7)] == [(w, pytest.approx(c)) for w, c in best]
+    assert [(texts(each.words), each.cost) for each in ops.n_best(lattice, 7)] == [
+        (w, pytest.approx(c)) for w, c in best
+    ]
     for path, chance in zip(paths, chances(lattice), strict=True):
         expected[list(path.arcs)] += chance
     assert ops.posteriors(lattice) == pytest.approx(expected, abs=1e-6)
@@ -38,7 +40,10 @@ def test_pruning(seed):
 
 def test_determinization_and_its_budget(seed):
     lattice = random_lattice(seed)
-    whole, cramped = ops.determinize(lattice, beam=1e3), ops.determinize(lattice, beam=1e3, max_states=2)
+    whole, cramped = (
+        ops.determinize(lattice, beam=1e3),
+        ops.determinize(lattice, beam=1e3, max_states=2),
+    )
     assert best_costs(whole) == pytest.approx(best_costs(lattice), abs=1e-2)
     assert len(all_paths(whole)) == len(best_costs(lattice))
     assert (whole.truncated, cramped.truncated) == (False, True)
@@ -53,7 +58,11 @@ def test_errors_and_tuning(seed):
     assert tally.oracle_errors == min(distance(path.words, reference) for path in paths)
     assert tally.errors == distance(paths[0].words, reference)
     weight, penalty, wer = tally.best_setting()
-    assert wer == 25 * distance(all_paths(lattice.scaled(weight, penalty))[0].words, reference) <= tally.wer
+    assert (
+        wer
+        == 25 * distance(all_paths(lattice.scaled(weight, penalty))[0].words, reference)
+        <= tally.wer
+    )
 
 
 def test_minimum_bayes_risk_and_confusion_networks(seed):
@@ -65,9 +74,13 @@ def test_minimum_bayes_risk_and_confusion_networks(seed):
 
     assert risk(texts(ops.mbr_path(lattice))) <= risk(paths[0].words) + 0.02
     slots = ops.confusion_network(lattice)
-    assert [sum(word.confidence for word in slot) for slot in slots] == pytest.approx([1] * len(slots), abs=0.01)
+    assert [sum(word.confidence for word in slot) for slot in slots] == pytest.approx(
+        [1] * len(slots), abs=0.01
+    )
     expected = weights @ [path.words.count("w1") for path in paths]
-    assert sum(word.confidence for slot in slots for word in slot if word.text == "w1") == pytest.approx(expected, abs=0.1)
+    assert sum(
+        word.confidence for slot in slots for word in slot if word.text == "w1"
+    ) == pytest.approx(expected, abs=0.1)
 
 
 def test_combination_averages_the_posteriors(seed):
@@ -79,4 +92,6 @@ def test_combination_averages_the_posteriors(seed):
 
     one, other = random_lattice(seed, 4), random_lattice(seed + 99, 4, ("", "w3", "x")).scaled(9)
     expected = sentences(one, 0.25) + sentences(other, 0.75)
-    assert dict(sentences(ops.combine([one, other], [1, 3]))) == pytest.approx(dict(expected), abs=1e-5)
+    assert dict(sentences(ops.combine([one, other], [1, 3]))) == pytest.approx(
+        dict(expected), abs=1e-5
+    )

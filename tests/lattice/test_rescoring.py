@@ -32,7 +32,9 @@ def test_every_path_gets_the_mixed_probability_of_each_word(seed, mix):
 
     def mixed(path):
         old = lattice.lm[list(path.arcs)]
-        return -np.log(mix * np.exp(-word_costs(MODEL, path.words)) + (1 - mix) * np.exp(-old[old > 0])).sum()
+        return -np.log(
+            mix * np.exp(-word_costs(MODEL, path.words)) + (1 - mix) * np.exp(-old[old > 0])
+        ).sum()
 
     exact = rescored(lattice, lm=MODEL, mix=mix, exact=True)
     assert_costs(exact, lattice, mixed)
@@ -44,8 +46,18 @@ def test_every_path_gets_the_mixed_probability_of_each_word(seed, mix):
 @seeds
 def test_an_old_lm_is_subtracted_from_graph_costs(seed):
     with_old = rescored(random_lattice(seed), lm=OLD, mix=1, exact=True)
-    columns = (with_old.times, with_old.sources, with_old.targets, with_old.labels, with_old.acoustic, None, with_old.lm + with_old.graph)
-    kaldi = Lattice.from_arcs(with_old.vocabulary, *columns, lm_weight=2.0, word_penalty=0.25, lm_per_word=False)
+    columns = (
+        with_old.times,
+        with_old.sources,
+        with_old.targets,
+        with_old.labels,
+        with_old.acoustic,
+        None,
+        with_old.lm + with_old.graph,
+    )
+    kaldi = Lattice.from_arcs(
+        with_old.vocabulary, *columns, lm_weight=2.0, word_penalty=0.25, lm_per_word=False
+    )
     result = rescored(kaldi, lm=MODEL, old_lm=OLD, mix=1, exact=True)
     assert_costs(result, with_old, lambda path: word_costs(MODEL, path.words).sum())
 
@@ -57,21 +69,30 @@ def test_only_whole_phrases_are_boosted(seed, tmp_path):
 
     def bonus(path):
         text = path.words
-        return sum(6 * (text[i : i + 3] == ("w0", "w1", "w2")) + (text[i : i + 2] == ("w1", "w1")) for i in range(len(text)))
+        return sum(
+            6 * (text[i : i + 3] == ("w0", "w1", "w2")) + (text[i : i + 2] == ("w1", "w1"))
+            for i in range(len(text))
+        )
 
-    assert_costs(rescored(lattice, boost=tmp_path / "phrases"), lattice, lambda path: path.lm - bonus(path))
+    assert_costs(
+        rescored(lattice, boost=tmp_path / "phrases"), lattice, lambda path: path.lm - bonus(path)
+    )
 
 
 def test_each_sentence_of_a_long_lattice_starts_afresh():
     parts = [random_lattice(1, 3), random_lattice(2, 3)]
     apart = concatenate(rescored(part, lm=MODEL, exact=True) for part in parts)
-    assert best_costs(rescored(concatenate(parts), lm=MODEL, exact=True)) == pytest.approx(best_costs(apart))
+    assert best_costs(rescored(concatenate(parts), lm=MODEL, exact=True)) == pytest.approx(
+        best_costs(apart)
+    )
 
 
 def test_case_unknown_words_and_weight_zero():
     shouting = lm.estimate([[word.upper() for word in each] for each in corpus(0, 60, 4)], 4)
     lattice = random_lattice(0)
-    assert best_costs(rescored(lattice, lm=shouting)) == pytest.approx(best_costs(rescored(lattice, lm=MODEL)))
+    assert best_costs(rescored(lattice, lm=shouting)) == pytest.approx(
+        best_costs(rescored(lattice, lm=MODEL))
+    )
     rescorer = Rescorer(RescoreOptions(lm=MODEL, mix=1))
     result = rescorer(Lattice.from_words([Word("w0", 0, 1), Word("zebra", 1, 2)], lm_weight=0.0))
     assert np.isfinite(result.costs()).all()
@@ -86,16 +107,29 @@ def test_an_onnx_model_rescores_the_n_best(tmp_path):
         [onnx.helper.make_node("Gather", ["table", "ids"], ["logits"])],
         "bigram",
         [onnx.helper.make_tensor_value_info("ids", onnx.TensorProto.INT64, ["batch", "time"])],
-        [onnx.helper.make_tensor_value_info("logits", onnx.TensorProto.FLOAT, ["batch", "time", 7])],
+        [
+            onnx.helper.make_tensor_value_info(
+                "logits", onnx.TensorProto.FLOAT, ["batch", "time", 7]
+            )
+        ],
         [onnx.numpy_helper.from_array(logits, "table")],
     )
-    onnx.save(onnx.helper.make_model(graph, ir_version=8, opset_imports=[onnx.helper.make_opsetid("", 13)]), tmp_path / "m.onnx")
+    onnx.save(
+        onnx.helper.make_model(
+            graph, ir_version=8, opset_imports=[onnx.helper.make_opsetid("", 13)]
+        ),
+        tmp_path / "m.onnx",
+    )
     (tmp_path / "words").write_text("\n".join(words))
     costs = np.log(np.exp(logits).sum(axis=1, keepdims=True)) - logits
     lattice, expected = random_lattice(3), {}
     for path in all_paths(lattice):
         ids = [0, *map(words.index, path.words), 1]
         if len(expected) < 5:
-            expected.setdefault(path.words, path.cost + 2 * 0.5 * (costs[ids[:-1], ids[1:]].sum() - path.lm))
-    result = rescored(lattice, neural=tmp_path / "m.onnx", neural_vocabulary=tmp_path / "words", n_best=5)
+            expected.setdefault(
+                path.words, path.cost + 2 * 0.5 * (costs[ids[:-1], ids[1:]].sum() - path.lm)
+            )
+    result = rescored(
+        lattice, neural=tmp_path / "m.onnx", neural_vocabulary=tmp_path / "words", n_best=5
+    )
     assert best_costs(result) == pytest.approx(expected, abs=1e-3)

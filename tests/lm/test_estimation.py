@@ -15,7 +15,11 @@ def assert_normalised(model):
     for sentence in HELD_OUT[:5]:
         state = model.start
         for word in sentence.split():
-            costs = [step(model.tables, state, w)[0] for w in range(len(model.words)) if w != SENTENCE_START]
+            costs = [
+                step(model.tables, state, w)[0]
+                for w in range(len(model.words))
+                if w != SENTENCE_START
+            ]
             assert np.exp(-np.array(costs, float)).sum() == pytest.approx(1, abs=1e-3)
             state = step(model.tables, state, model.ids.get(word, 2))[1]
 
@@ -25,7 +29,10 @@ def test_kneser_ney_follows_its_definition(order):
     model, probability = lm.estimate(TEXT, order), kneser_ney(TEXT, order)
     for sentence in [*HELD_OUT[:40], "w1 unseen w0"]:
         tokens = ("<s>", *sentence.split(), "</s>")
-        expected = [np.log10(probability(tokens[max(i - order + 1, 0) : i], tokens[i])) for i in range(1, len(tokens))]
+        expected = [
+            np.log10(probability(tokens[max(i - order + 1, 0) : i], tokens[i]))
+            for i in range(1, len(tokens))
+        ]
         assert model.word_scores(sentence).tolist() == pytest.approx(expected, abs=1e-4)
 
 
@@ -35,19 +42,34 @@ def test_katz_discounts_by_good_turing():
     n, model = Counter(bigrams.values()), lm.estimate(text, 2, method="katz")
     common = 8 * n[8] / n[1]
     for count in (1, 2, 30):
-        word = next(w for (v, w), c in bigrams.items() if v == "w0" and c >= count and (c == count or count > 7))
-        kept = 1 if count > 7 else ((count + 1) * n[count + 1] / (count * n[count]) - common) / (1 - common)
+        word = next(
+            w
+            for (v, w), c in bigrams.items()
+            if v == "w0" and c >= count and (c == count or count > 7)
+        )
+        kept = (
+            1
+            if count > 7
+            else ((count + 1) * n[count + 1] / (count * n[count]) - common) / (1 - common)
+        )
         share = kept * bigrams["w0", word] / sum(c for (v, _), c in bigrams.items() if v == "w0")
-        assert model.word_scores(f"w0 {word}".removesuffix("</s>"))[1] == pytest.approx(np.log10(share), abs=1e-4)
+        assert model.word_scores(f"w0 {word}".removesuffix("</s>"))[1] == pytest.approx(
+            np.log10(share), abs=1e-4
+        )
 
 
 @pytest.mark.parametrize("method", ["kneser-ney", "katz"])
-@pytest.mark.parametrize(("text", "order", "cutoffs"), [(TEXT, 1, ()), (TEXT, 6, ()), (TEXT, 3, (0, 1, 2)), (TEXT[:2], 4, ())])
+@pytest.mark.parametrize(
+    ("text", "order", "cutoffs"),
+    [(TEXT, 1, ()), (TEXT, 6, ()), (TEXT, 3, (0, 1, 2)), (TEXT[:2], 4, ())],
+)
 def test_every_history_sums_to_one(method, text, order, cutoffs):
     model = lm.estimate(text, order, method=method, cutoffs=cutoffs)
     assert_normalised(model)
     if cutoffs:
-        trigrams = Counter(t[i : i + 3] for s in text for t in [("<s>", *s, "</s>")] for i in range(len(t) - 2))
+        trigrams = Counter(
+            t[i : i + 3] for s in text for t in [("<s>", *s, "</s>")] for i in range(len(t) - 2)
+        )
         assert model.counts[2] == sum(count > 2 for count in trigrams.values())
 
 
@@ -63,7 +85,9 @@ def test_interpolation_and_its_tuned_weights():
     other = [[f"w{19 - int(word[1:])}" for word in sentence] for sentence in corpus(3, 3000, 20)]
     models = [lm.estimate(corpus(4, 3000, 20), 2), lm.estimate(other, 3)]
     mixed = lm.interpolate(models, [0.3, 0.7])
-    assert 10 ** mixed.word_scores("w0")[0] == pytest.approx(np.dot([0.3, 0.7], [10 ** m.word_scores("w0")[0] for m in models]), rel=1e-4)
+    assert 10 ** mixed.word_scores("w0")[0] == pytest.approx(
+        np.dot([0.3, 0.7], [10 ** m.word_scores("w0")[0] for m in models]), rel=1e-4
+    )
     assert_normalised(mixed)
     text = HELD_OUT[:150] + [" ".join(sentence) for sentence in other[:50]]
     chances = np.array([np.concatenate([10 ** m.word_scores(s) for s in text]) for m in models])

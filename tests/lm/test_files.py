@@ -44,18 +44,25 @@ def quietly(path):
 def assert_scores_as_defined(path):
     model, naive = quietly(path), NaiveArpa(path)
     for sentence in naive.sentences(60):
-        assert model.word_scores(" ".join(sentence)).tolist() == pytest.approx(naive.word_scores(sentence), abs=1e-4)
+        assert model.word_scores(" ".join(sentence)).tolist() == pytest.approx(
+            naive.word_scores(sentence), abs=1e-4
+        )
 
 
 def assert_scores_as_kenlm(path):
     model, peer = quietly(path), kenlm.Model(str(path))
     for words in NaiveArpa(path).sentences(100):
         sentence = " ".join([*words[:2], "never-seen", *words[2:]])
-        assert model.word_scores(sentence).tolist() == pytest.approx([each[0] for each in peer.full_scores(sentence)], abs=1e-4)
+        assert model.word_scores(sentence).tolist() == pytest.approx(
+            [each[0] for each in peer.full_scores(sentence)], abs=1e-4
+        )
 
 
 def test_real_files(data):
-    paths, loaded = [p for p in sorted((data / "arpa").glob("*/*")) if p.suffix in (".arpa", ".lm", ".gz")], 0
+    paths, loaded = (
+        [p for p in sorted((data / "arpa").glob("*/*")) if p.suffix in (".arpa", ".lm", ".gz")],
+        0,
+    )
     for path in paths:
         assert_scores_as_defined(path)
         try:
@@ -134,6 +141,27 @@ def test_the_sphinx_trie_against_pocketsphinx():
     from pocketsphinx import NGramModel
 
     model, peer = lm.load(default_lm()), NGramModel.readfile(str(default_lm()))
-    tokens = "<s> i do not know what the gulls of the old harbour were going to say </s>".split()
-    expected = [peer.prob(tokens[max(i - 2, 0) : i + 1][::-1]) * np.log10(1.0001) for i in range(1, len(tokens))]
+    tokens = [
+        "<s>",
+        "i",
+        "do",
+        "not",
+        "know",
+        "what",
+        "the",
+        "gulls",
+        "of",
+        "the",
+        "old",
+        "harbour",
+        "were",
+        "going",
+        "to",
+        "say",
+        "</s>",
+    ]
+    expected = [
+        peer.prob(tokens[max(i - 2, 0) : i + 1][::-1]) * np.log10(1.0001)
+        for i in range(1, len(tokens))
+    ]
     assert model.word_scores(" ".join(tokens[1:-1])).tolist() == pytest.approx(expected, abs=1e-3)

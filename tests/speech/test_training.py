@@ -12,7 +12,10 @@ from tests.commands import lattiq
 
 @pytest.fixture(scope="module")
 def dictionary(sample, tmp_path_factory):
-    path, known = tmp_path_factory.mktemp("training") / "words.dict", read_dictionary(default_dictionary())
+    path, known = (
+        tmp_path_factory.mktemp("training") / "words.dict",
+        read_dictionary(default_dictionary()),
+    )
     words = sorted({word for _, said in sample.values() for word in said} - {"geese"})
     path.write_text("".join(f"{word} {' '.join(known[word][0]).lower()}\n" for word in words))
     return path
@@ -22,21 +25,37 @@ def dictionary(sample, tmp_path_factory):
 def test_a_trained_model_decodes_and_aligns(sample, dictionary, tmp_path, distribution):
     audio, text, model = sample["farm-1"][0].parent, tmp_path / "text", tmp_path / "model"
     lines = {name: " ".join(words) for name, (_, words) in sample.items()}
-    text.write_text("\n".join(f"{name} {words * (12 if name == 'farm-4' else 1)}" for name, words in lines.items()))
-    options = ("--distribution", distribution, "--min-frames", 10, "--components", 32 if distribution == "vq" else 4, "--workers", 1)
-    done = lattiq("train", "acoustic", audio, "--text", text, "--dictionary", dictionary, "-o", model, *options, status=3)
+    text.write_text(
+        "\n".join(
+            f"{name} {words * (12 if name == 'farm-4' else 1)}" for name, words in lines.items()
+        )
+    )
+    files = ("--text", text, "--dictionary", dictionary, "-o", model)
+    sizes = ("--min-frames", 10, "--components", 32 if distribution == "vq" else 4)
+    kind = ("--distribution", distribution, "--workers", 1)
+    done = lattiq("train", "acoustic", audio, *files, *sizes, *kind, status=3)
     assert "left out farm-4" in done.err and done.err.count("left out") == 1
     lm.estimate([words for _, words in sample.values()], 1).save(tmp_path / "lm")
-    lattiq("decode", audio, "-o", tmp_path / "c", "--model", model, "--decode-lm", tmp_path / "lm", "--workers", 1)
-    heard = dict(line.partition(" ")[::2] for line in lattiq("export", tmp_path / "c", "--lm-weight", 3).out.splitlines())
+    models = ("--model", model, "--decode-lm", tmp_path / "lm")
+    lattiq("decode", audio, "-o", tmp_path / "c", *models, "--workers", 1)
+    heard = dict(
+        line.partition(" ")[::2]
+        for line in lattiq("export", tmp_path / "c", "--lm-weight", 3).out.splitlines()
+    )
     del lines["farm-4"]
     assert jiwer.wer([*lines.values()], [heard[name] for name in lines]) < 0.15
-    aligned = lattiq("align", audio / "farm-1.flac", "--text", text, "--model", model, "--phones").out
+    aligned = lattiq(
+        "align", audio / "farm-1.flac", "--text", text, "--model", model, "--phones"
+    ).out
     assert [line.split()[4] for line in aligned.splitlines()][:4] == ["dh", "ah", "ch", "ih"]
 
 
 def test_an_interrupted_run_resumes_to_the_same_model(sample, dictionary, tmp_path):
-    recordings, recipe, passes = {name: (Audio(path), " ".join(words)) for name, (path, words) in sample.items()}, Recipe(min_frames=10, components=2), []
+    recordings, recipe, passes = (
+        {name: (Audio(path), " ".join(words)) for name, (path, words) in sample.items()},
+        Recipe(min_frames=10, components=2),
+        [],
+    )
 
     def stopping_at(limit):
         def mapper(function, tasks):

@@ -9,7 +9,7 @@ from lattiq.storage.shards import ShardWriter
 from lattiq.storage.writer import writing
 
 
-def make_collection(path, documents, metadata=None, *, lang=None, index=True):
+def make_collection(path, documents, metadata=None, *, lang=None, index=True, audio=None):
     """Add documents with new ids. Each call makes shards and segments of its own."""
     with writing(path, create=True) as writer:
         shards = {name: ShardWriter(writer.path, name) for name in (TEXT, "first")}
@@ -17,6 +17,8 @@ def make_collection(path, documents, metadata=None, *, lang=None, index=True):
             described = Description(
                 name, "/none", metadata=json.dumps((metadata or {}).get(name, {}))
             )
+            if audio and name in audio:
+                described = described._replace(path=str(audio[name]), is_audio=True)
             shards[TEXT if isinstance(content, str) else "first"].add(described, content)
         texts, lattices = (each.finish() for each in shards.values())
         first = [Pass("first", None, "")] if lattices else []

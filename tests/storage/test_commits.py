@@ -62,16 +62,28 @@ def test_a_disk_that_really_fills(tmp_path):
     for limit in (10_000, 200_000):
         done = subprocess.run(
             [*LATTIQ, "run", tmp_path / "large.txt", "-o", tmp_path / "c"],
-            preexec_fn=lambda limit=limit: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
-            capture_output=True, text=True, check=False,
+            preexec_fn=lambda limit=limit: resource.setrlimit(
+                resource.RLIMIT_FSIZE, (limit, limit)
+            ),
+            capture_output=True,
+            text=True,
+            check=False,
         )
         assert (done.returncode, "cannot write to" in done.stderr) == (1, True), done.stderr
-        assert Collection(tmp_path / "c").verify() == [] and Searcher(tmp_path / "c").search("mice").total == 1
+        assert (
+            Collection(tmp_path / "c").verify() == []
+            and Searcher(tmp_path / "c").search("mice").total == 1
+        )
 
 
 def test_one_writer_at_a_time_and_none_after_its_death(tmp_path):
-    program = f"from lattiq.storage.writer import writing\nwith writing({str(tmp_path)!r}, create=True):\n print(flush=True); input()"
-    with subprocess.Popen([sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
+    program = (
+        "from lattiq.storage.writer import writing\n"
+        f"with writing({str(tmp_path)!r}, create=True):\n print(flush=True); input()"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as other:
         other.stdout.readline()
         assert "another job is writing" in lattiq("index", tmp_path, status=1).err
         other.kill()
@@ -87,10 +99,14 @@ def test_a_collection_of_each_format_version_opens_whole(tmp_path):
         assert Collection(folder).verify() == []
         hits = Searcher(folder).search("mouse").hits
         assert [(hit.doc, hit.text) for hit in hits] == [("note", "Mice"), ("talk", "mouse")]
-        assert [word[:3] for word in best_path(dict(Collection(folder).lattices("first"))["talk"])] == [("a", 0, 0.5), ("mouse", 0.5, 1)]
+        assert [
+            word[:3] for word in best_path(dict(Collection(folder).lattices("first"))["talk"])
+        ] == [("a", 0, 0.5), ("mouse", 0.5, 1)]
         assert {path: path.stat().st_mtime_ns for path in folder.rglob("*")} == before
     shard = Snapshot.open(folder).catalog.shards_of("first")[0]
-    assert pa.ipc.open_file(folder / shard.name).read_all()["vocabulary"].to_pylist() == [["", "a", "mouse"]]
+    assert pa.ipc.open_file(folder / shard.name).read_all()["vocabulary"].to_pylist() == [
+        ["", "a", "mouse"]
+    ]
     manifest = json.loads((folder / "manifest.json").read_text())
     (folder / "manifest.json").write_text(json.dumps({**manifest, "version": 99}))
     assert "collection format 99 is newer" in lattiq("info", folder, status=1).err

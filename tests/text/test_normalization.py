@@ -13,8 +13,14 @@ from lattiq.text.segmentation import Segmenter
         ("St. Louis is near Main St. now", "saint Louis is near Main street now"),
         ("In St. Paul, Dr. Smith", "In saint Paul, doctor Smith"),
         ("the 21st, 2nd and 100th", "the twenty first, second and one hundredth"),
-        ("in 1984, 1905 or the 1920s", "in nineteen eighty four, nineteen oh five or the nineteen twenties"),
-        ("(3.14) -7 1,200,000", "(three point one four) minus seven one million two hundred thousand"),
+        (
+            "in 1984, 1905 or the 1920s",
+            "in nineteen eighty four, nineteen oh five or the nineteen twenties",
+        ),
+        (
+            "(3.14) -7 1,200,000",
+            "(three point one four) minus seven one million two hundred thousand",
+        ),
         ("$1 $3.50 £0.02", "one dollar three dollars and fifty cents two pence"),
         ("$2.5 million, or 12%", "two point five million dollars, or twelve percent"),
         ("at 3:05 pm or 12:00", "at three oh five p m or twelve o'clock"),
@@ -60,8 +66,34 @@ def test_alternatives_are_weighted():
 
 
 def test_the_tutorials_chinese_sentence():
-    costs = {"了": 4.68, "了解": 8.11, "大": 5.56, "大街": 11.45, "不": 4.58, "在": 4.45, "忘": 11.77, "忘不了": 12.23}
-    costs |= {"我": 4.88, "放": 8.05, "放大": 10.70, "哪裡": 11.02, "街": 10.35, "解放": 10.92, "解放大": 42.23, "的": 0.05}
+    costs = {
+        "了": 4.68,
+        "了解": 8.11,
+        "大": 5.56,
+        "大街": 11.45,
+        "不": 4.58,
+        "在": 4.45,
+        "忘": 11.77,
+        "忘不了": 12.23,
+    }
+    costs |= {
+        "我": 4.88,
+        "放": 8.05,
+        "放大": 10.70,
+        "哪裡": 11.02,
+        "街": 10.35,
+        "解放": 10.92,
+        "解放大": 42.23,
+        "的": 0.05,
+    }
     segmenter = Segmenter({word: math.exp(-cost) for word, cost in costs.items()})
-    assert segmenter.segment("我忘不了解放大街在哪裡。") == ["我", "忘不了", "解放", "大街", "在", "哪裡", "。"]
+    assert segmenter.segment("我忘不了解放大街在哪裡。") == [
+        "我",
+        "忘不了",
+        "解放",
+        "大街",
+        "在",
+        "哪裡",
+        "。",
+    ]
     assert segmenter.segment(" 我在MIT2.5 龘\0") == ["我", "在", "MIT2.5", "龘", "\0"]

@@ -1,4 +1,4 @@
-"""Jobs on Ray give the results of one process, whatever goes wrong. Every Ray here is on loopback."""
+"""Jobs on Ray give the results of one process, whatever goes wrong. All stay on loopback."""
 
 import os
 import shutil
@@ -51,11 +51,19 @@ def test_one_worker_and_two_agree_and_stay_on_loopback(tmp_path):
     command = ["run", SAMPLE / "audio", "--speakers", SAMPLE / "speakers.txt", "-o"]
     lattiq(*command, tmp_path / "one", "--workers", 1)
     addresses = set()
-    with subprocess.Popen([*LATTIQ, *command, tmp_path / "two", "--workers", "2"], stdout=subprocess.PIPE) as driver:
+    with subprocess.Popen(
+        [*LATTIQ, *command, tmp_path / "two", "--workers", "2"], stdout=subprocess.PIPE
+    ) as driver:
         while driver.poll() is None:
             try:
                 family = psutil.Process(driver.pid).children(recursive=True)
-                addresses |= {a.ip for p in family for c in p.net_connections() for a in (c.laddr, c.raddr) if a}
+                addresses |= {
+                    a.ip
+                    for p in family
+                    for c in p.net_connections()
+                    for a in (c.laddr, c.raddr)
+                    if a
+                }
             except psutil.Error:
                 pass
             time.sleep(0.5)
@@ -69,8 +77,15 @@ def test_a_stopped_driver_leaves_no_process_and_the_job_resumes(tmp_path, stop):
     rows = (f"{i},{path}" for i, path in enumerate(sorted((SAMPLE / "audio").iterdir()) * 6))
     (tmp_path / "all.csv").write_text("\n".join(["id,path", *rows]))
     command = ["decode", tmp_path / "all.csv", "--no-adapt", "-o"]
-    with subprocess.Popen([*LATTIQ, *command, tmp_path / "c", "--workers", "2"], stderr=subprocess.PIPE) as driver:
-        until(lambda: (tmp_path / "c" / "manifest.json").exists() and Snapshot.open(tmp_path / "c").document_count)
+    with subprocess.Popen(
+        [*LATTIQ, *command, tmp_path / "c", "--workers", "2"], stderr=subprocess.PIPE
+    ) as driver:
+        until(
+            lambda: (
+                (tmp_path / "c" / "manifest.json").exists()
+                and Snapshot.open(tmp_path / "c").document_count
+            )
+        )
         family = psutil.Process(driver.pid).children(recursive=True)
         driver.send_signal(stop)
         assert driver.wait(30) != 0
@@ -84,11 +99,27 @@ def test_a_stopped_driver_leaves_no_process_and_the_job_resumes(tmp_path, stop):
 @pytest.fixture(scope="module")
 def address(request):
     """A head without CPUs, and three nodes with one each."""
-    with tempfile.TemporaryDirectory(prefix="lq", dir="/tmp") as home, pytest.MonkeyPatch.context() as patch:
-        settings = {**private_environment(Path(home)), "RAY_TMPDIR": home, "PYTHONPATH": str(request.config.rootpath)}
-        for name, value in {**settings, "RAY_AUTH_MODE": "token", "RAY_health_check_period_ms": "500"}.items():
+    with (
+        tempfile.TemporaryDirectory(prefix="lq", dir="/tmp") as home,
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        settings = {
+            **private_environment(Path(home)),
+            "RAY_TMPDIR": home,
+            "PYTHONPATH": str(request.config.rootpath),
+        }
+        for name, value in {
+            **settings,
+            "RAY_AUTH_MODE": "token",
+            "RAY_health_check_period_ms": "500",
+        }.items():
             patch.setenv(name, value)
-        with subprocess.Popen([sys.executable, "-c", CLUSTER], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as head:
+        with subprocess.Popen(
+            [sys.executable, "-c", CLUSTER],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        ) as head:
             try:
                 yield next(line.split()[1] for line in head.stdout if line.startswith("ADDRESS"))
             finally:
@@ -109,12 +140,30 @@ def test_every_stage_on_a_cluster(tmp_path, address, unreliable):
     (tmp_path / "ref").write_text("talk-0-0 w1 w2\ntalk-5-1 w3\n")
     outputs = []
     for name, where in (("one", ["--workers", 1]), ("cluster", ["--address", address])):
-        lattiq("run", inputs, SAMPLE / "audio" / "farm-1.flac", "-o", tmp_path / name, "--lm", model, *where)
-        commands = (["export", "--format", "ctm"], ["search", "--queries", tmp_path / "queries", "--json"], ["score", "--ref", tmp_path / "ref"])
-        outputs.append([lattiq(first, tmp_path / name, *rest, *where).out for first, *rest in commands])
+        lattiq(
+            "run",
+            inputs,
+            SAMPLE / "audio" / "farm-1.flac",
+            "-o",
+            tmp_path / name,
+            "--lm",
+            model,
+            *where,
+        )
+        commands = (
+            ["export", "--format", "ctm"],
+            ["search", "--queries", tmp_path / "queries", "--json"],
+            ["score", "--ref", tmp_path / "ref"],
+        )
+        outputs.append(
+            [lattiq(first, tmp_path / name, *rest, *where).out for first, *rest in commands]
+        )
     assert all(outputs[0]) and outputs[0] == outputs[1]
     assert content_of(tmp_path / "one") == content_of(tmp_path / "cluster")
-    with Executor(address=address) as executor, pytest.raises(LattiqError, match="cannot see /nowhere"):
+    with (
+        Executor(address=address) as executor,
+        pytest.raises(LattiqError, match="cannot see /nowhere"),
+    ):
         assert executor.width() == 3
         executor.prepare_nodes(["/nowhere"], print, None)
 
@@ -126,7 +175,11 @@ def test_the_inputs_at_fault_end_up_alone_and_named(tmp_path, address, unreliabl
         shutil.copy(inputs / "0.slf", inputs / f"{name}.slf")
     report = Collection(tmp_path / "c", address=address, task_timeout=8).run(inputs)
     causes = [(Path(each.path).stem, each.cause) for each in report.failures]
-    assert causes == [("buggy", "ZeroDivisionError: a bug"), ("fatal", "its worker died"), ("hung", "it took more than 8 s")]
+    assert causes == [
+        ("buggy", "ZeroDivisionError: a bug"),
+        ("fatal", "its worker died"),
+        ("hung", "it took more than 8 s"),
+    ]
     assert content_of(tmp_path / "c") == content_of(tmp_path / "expected")
 
 
@@ -137,7 +190,9 @@ def test_a_killed_worker_or_node_changes_nothing(tmp_path, address, unreliable, 
 
     def kill():
         try:
-            worker, raylet = map(int, until(lambda: list(tmp_path.glob("waiting-*")))[0].name.split("-")[1:])
+            worker, raylet = map(
+                int, until(lambda: list(tmp_path.glob("waiting-*")))[0].name.split("-")[1:]
+            )
             for pid in (raylet, worker) if victim == "node" else (worker,):
                 assert "ray" in " ".join(psutil.Process(pid).cmdline())
                 os.kill(pid, signal.SIGKILL)

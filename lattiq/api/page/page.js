@@ -147,7 +147,7 @@ async function showMore() {
   const search = latest;
   const offset = byId("hits").children.length;
   byId("more").hidden = true;
-  const answer = await askJson("search", { ...search, offset, limit: PAGE_SIZE, context: 10, explain: !offset });
+  const answer = await askJson("search", { ...search, offset, limit: PAGE_SIZE, context: 20, sentences: true, explain: !offset });
   if (search !== latest) return;
   byId("hits").append(...answer.hits.map(hitItem));
   byId("more").hidden = offset + answer.hits.length >= answer.total;

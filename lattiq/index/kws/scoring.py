@@ -160,7 +160,7 @@ def _by_segment(
 
 def _segments(coverage: Coverage, turns: Iterable[Place]) -> Iterable[Place]:
     """Cut the excerpts wherever speech starts or stops. Overlapping turns are one segment."""
-    cuts = defaultdict(set)
+    cuts = defaultdict[object, set[float]](set)
     for turn in _united(turns):
         cuts[turn[:2]] |= {turn.start, turn.end}
     for file, channel, start, end in coverage.excerpts:

@@ -1,4 +1,4 @@
-"""Kaldi's archives of lattices: binary and text, compact or not, and the scripts that index them."""
+"""Kaldi's archives of lattices: binary and text, compact or not, and their index files."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -168,7 +168,7 @@ def _for_export(lattice: Lattice, numbers: Ints, frame_shift: float) -> tuple[_A
 
 
 def _skip_to_next(scanner: Scanner) -> None:
-    """Find the next lattice by its magic number, so that damage costs only the one that it is in."""
+    """Find the next lattice by its magic number, so that damage costs only one lattice."""
     scanner.at += bool(scanner.has(1))
     while (found := scanner.data.find(b" " + MAGIC, scanner.at)) < 0:
         scanner.at = max(scanner.at, len(scanner.data) - 300)

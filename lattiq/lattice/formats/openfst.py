@@ -95,11 +95,11 @@ def _lattice(machine: fst.Fst, inputs: fst.Symbols | None, words: fst.Symbols | 
         starts, stops, acoustic, lm, graph = np.array(rows, np.float64).reshape(len(rows), 5).T
         times = np.zeros(last)
         times[machine.sources], times[machine.targets] = starts, stops
-        columns = (machine.sources, machine.targets, labels, acoustic, lm, graph)
+        arcs = (machine.sources, machine.targets, labels, acoustic, lm, graph)
         try:
             settings = json.loads(inputs.name.removeprefix(_OURS))
             return Lattice.from_arcs(
-                vocabulary, times, *columns, start=machine.start, finals=ends, **settings
+                vocabulary, times, *arcs, start=machine.start, finals=ends, **settings
             )
         except TypeError:
             raise ValueError("the name of its input symbols is damaged") from None

@@ -61,7 +61,8 @@ def to_text(name: str, lattice: Lattice) -> bytes:
     weight, words = lattice.lm_weight, list(map(_quoted, lattice.vocabulary))
     lines = [
         f"VERSION=1.0\nUTTERANCE={_quoted(name)}\n",
-        f"# lattiq=1 posteriorscale={lattice.posterior_scale} lmperword={int(lattice.lm_per_word)}\n",
+        f"# lattiq=1 posteriorscale={lattice.posterior_scale} "
+        f"lmperword={int(lattice.lm_per_word)}\n",
         f"lmscale={weight} prscale={weight} wdpenalty={0 - (weight or 1) * lattice.word_penalty}\n",
         f"start=0 end={lattice.num_states - 1}\nN={lattice.num_states} L={lattice.num_arcs}\n",
         *(f"I={state} t={time!s}\n" for state, time in enumerate(lattice.times)),

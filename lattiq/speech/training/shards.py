@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lattiq.base.arrayfile import read_arrays, write_arrays
-from lattiq.base.arrays import Floats, Ints, offsets_of
+from lattiq.base.arrays import Bools, Floats, Ints, offsets_of
 from lattiq.errors import BudgetExceeded, InputError
 from lattiq.speech.aligner import whole_features
 from lattiq.speech.alignment import Transcript, align
@@ -19,6 +19,7 @@ from lattiq.speech.model import INSIDE, STATES, AcousticModel, Statistics
 from lattiq.speech.model_file import load_model
 
 _KIND, _VERSION = "training shard", 1
+_QUIET_SHARE, _PAUSE_FRAMES = 0.35, 12
 
 
 class Example(NamedTuple):
@@ -104,15 +105,27 @@ def _labels(
         except BudgetExceeded:
             return None
         return alignment and (alignment.contexts, alignment.states)
-    phones = np.array([model.silence, *(p for word in transcript for p in word[0]), model.silence])
-    if len(features) < STATES * len(phones):
+    phones = np.array([phone for word in transcript for phone in word[0]], np.int32)
+    is_pause = _pauses(features[:, 0]) if len(phones) else np.ones(len(features), bool)
+    spoken = np.flatnonzero(~is_pause)
+    if len(spoken) < STATES * len(phones):
         return None
-    places, states = np.divmod(
-        np.arange(len(features)) * STATES * len(phones) // len(features), STATES
-    )
     contexts = np.full((len(features), 4), model.silence, np.int32)
-    contexts[:, 0], contexts[:, 2] = INSIDE, phones[places]
-    return contexts, states.astype(np.int32)
+    states = np.arange(len(features), dtype=np.int32) // 2 % STATES
+    places = np.arange(len(spoken)) * STATES * len(phones) // max(len(spoken), 1)
+    contexts[:, 0], contexts[spoken, 2] = INSIDE, phones[places // STATES]
+    states[spoken] = places % STATES
+    return contexts, states
+
+
+def _pauses(energies: Floats) -> Bools:
+    """Find the long quiet stretches, which an even start would otherwise teach to the phones."""
+    quiet, loud = np.percentile(energies, [2, 90])
+    is_quiet = energies < quiet + _QUIET_SHARE * (loud - quiet)
+    runs = np.cumsum(np.diff(is_quiet, prepend=is_quiet[:1]))
+    is_pause: Bools = is_quiet & (np.bincount(runs)[runs] >= _PAUSE_FRAMES)
+    is_pause[[0, -1]] = True
+    return is_pause
 
 
 def _context_sums(

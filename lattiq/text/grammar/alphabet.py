@@ -47,7 +47,7 @@ def input_labels(text: str, known: frozenset[int]) -> list[int]:
         if _labels.get(match[0]) in known:
             labels += [*map(label_of, text[position : match.start()]), _labels[match[0]]]
             position = match.end()
-    return labels + [*map(label_of, text[position:])]
+    return [*labels, *map(label_of, text[position:])]
 
 
 def text_of(labels: Iterable[int]) -> str:

@@ -203,7 +203,7 @@ def _literal(node: Node) -> Pattern:
             _ESCAPE.sub(lambda m: m[0] if m[1] in "{\\" else _unescaped(m), inside)
         )
     is_negated = len(inside) > 1 and inside.startswith("^")
-    members = []
+    members: list[str] = []
     for first, last in _SET_ITEM.findall(inside[is_negated:]):
         low, high = (ord(_ESCAPE.sub(_unescaped, each)) for each in (first, last or first))
         if low > high:

@@ -66,7 +66,7 @@ class Parse(NamedTuple):
 
 
 def parse_top_down(sentence: Pattern | str, expansion: Pattern, *, max_depth: int = 20) -> Parse:
-    """Compose with a transducer that expands one level of brackets, until nothing changes (Roche 1996)."""
+    """Compose with a transducer that expands a level of brackets, to a fixed point (Roche 1996)."""
     analyses = as_pattern(sentence).optimized()
     for depth in range(max_depth):
         expanded = (analyses @ expansion).outputs().optimized()

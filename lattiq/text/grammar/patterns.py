@@ -192,9 +192,9 @@ def harmonized(*patterns: Pattern) -> tuple[list[Fst], frozenset[int]]:
 
 def _taught(machine: Fst, labels: frozenset[int]) -> Fst:
     """Give each label the arcs that OTHER has."""
-    general = (
-        np.flatnonzero((machine.ilabels == OTHER) | (machine.olabels == OTHER)) if labels else []
-    )
+    if not labels:
+        return machine
+    general = np.flatnonzero((machine.ilabels == OTHER) | (machine.olabels == OTHER))
     if not len(general):
         return machine
     arcs = np.append(np.arange(len(machine.targets)), np.repeat(general, len(labels)))

@@ -10,6 +10,7 @@ with the left context. It does the work of both the paper's l1 and l2.
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lattiq import fst
 from lattiq.base.arrays import Array
@@ -69,7 +70,12 @@ class _Arcs:
         self._blocks: list[Sequence[Array]] = []
 
     def add(
-        self, sources: object, targets: object, inputs: object, outputs: object, weights: object = 0
+        self,
+        sources: ArrayLike,
+        targets: ArrayLike,
+        inputs: ArrayLike,
+        outputs: ArrayLike,
+        weights: ArrayLike = 0,
     ) -> None:
         self._blocks.append(np.broadcast_arrays(sources, targets, inputs, outputs, weights))
 

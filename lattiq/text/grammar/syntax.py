@@ -151,7 +151,7 @@ class _Parser:
         return self._classes(node) if node.text == "classes" else node
 
     def _classes(self, keyword: Node) -> Node:
-        """Each row is a class, the next class and an expression, or a class alone, which may end."""
+        """A row is a class, the next class and an expression, or a class alone, which may end."""
         self._expect("{")
         rows = []
         while not self._take("}"):

@@ -99,7 +99,7 @@ def read_occurrences(path: PathLike) -> Iterator[Occurrence]:
 
 
 def read_prosody(path: PathLike) -> Iterator[ProsodySentence]:
-    """Read lines of word, prominence and boundary. `<file> speaker_...` or a gap opens a sentence."""
+    """Read words, prominences and boundaries. `<file> speaker_...` or a gap opens a sentence."""
     sentence = ProsodySentence("", [], [])
     for number, line in [*read_lines(path), (0, "")]:
         fields = line.split()

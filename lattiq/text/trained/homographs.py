@@ -30,9 +30,9 @@ class Homographs(Model):
     def choose(
         self, sentence: str, start: int, end: int, homograph: str | None = None
     ) -> str | None:
-        """Return the reading of the word between two offsets, or None if it is no known homograph."""
+        """Return the reading of the word between two offsets, or None if it is no homograph."""
         decisions = self.lists.get(homograph or sentence[start:end].lower())
-        return decisions and decisions.decide(example_of(sentence, start, end))
+        return decisions.decide(example_of(sentence, start, end)) if decisions else None
 
     @classmethod
     def train(

@@ -24,7 +24,7 @@ class Phrasing(Model):
 
     def boundaries(self, tokens: Sequence[str]) -> list[str | None]:
         """Return the strength of the break after each word, and None for each punctuation mark."""
-        return [row and self._tree.decide(row) for row in _rows(tokens, self._common)]
+        return [self._tree.decide(row) if row else None for row in _rows(tokens, self._common)]
 
     @classmethod
     def train(cls, sentences: Iterable[ProsodySentence]) -> Self:

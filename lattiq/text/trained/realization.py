@@ -120,7 +120,7 @@ def paired(
 
 
 def align_pairs(pairs: Sequence[Pair]) -> list[list[str] | None]:
-    """Give each phoneme none, one or two phones: first by spelling, then by what that made common."""
+    """Give each phoneme none, one or two phones: by spelling, then by what that made common."""
     counts, totals = Counter[tuple[str, str]](), Counter[str]()
     for broad, narrow in pairs:
         realised = _align(broad, narrow, _likeness)[1] or ()

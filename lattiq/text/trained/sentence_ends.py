@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any, Self
 
 from lattiq.errors import LattiqError
@@ -63,11 +63,7 @@ class SentenceEnds(Model):
                 *(each.end() for each in _PARAGRAPH_BREAK.finditer(text)),
             }
         )
-        return [
-            s
-            for start, end in zip(bounds, bounds[1:], strict=False)
-            if (s := text[start:end].strip())
-        ]
+        return [s for start, end in pairwise(bounds) if (s := text[start:end].strip())]
 
     @classmethod
     def train(cls, paragraphs: Sequence[Sequence[str]]) -> Self:

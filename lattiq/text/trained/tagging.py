@@ -39,7 +39,7 @@ class Tagger(Model):
         return tags
 
     def guesses(self, words: Sequence[str], position: int, tags: Sequence[str]) -> tuple[str, str]:
-        """Return a word's tag as its context alone suggests it, and whether it is clearly a verb."""
+        """Return the tag that a word's context alone suggests, and whether it is clearly a verb."""
         blind = self._scores(_features(words, position, tags, hidden=True))
         both = blind + self._scores(_features(words, position, tags))
         verbs = np.isin(self._tags, ("VERB", "PAST", "AUX"))

@@ -89,7 +89,7 @@ def test_the_best_path_is_the_best_of_all_labellings(tmp_path, seed, tokens):
         ),
         (["[PAD]", "the", "##s", "cat", "see", "all"], "the cat see ##s all the cat ##s", 0, None),
         (
-            "DH AH0 AH1 K AE1 T S IY1 Z AO1 L SH NG".split(),
+            ["DH", "AH0", "AH1", "K", "AE1", "T", "S", "IY1", "Z", "AO1", "L", "SH", "NG"],
             "DH AH0 K AE1 T S IY1 Z AO1 L DH AH1 K AE1 T S",
             13,
             None,

@@ -32,7 +32,10 @@ def test_sets_agree_with_regular_expressions(tmp_path, expression, regex):
 def test_functions_imports_word_lists_and_compiled_files(tmp_path):
     (tmp_path / "stems.tsv").write_text("mice\tmouse{pl}\t1,5\n\ncat\n")
     (tmp_path / "other.grammar").write_text('twice(x) = x "-" x;')
-    source = 'import "other.grammar"; # two\r\nexport a = twice(words("stems.tsv"));\r\nexport b = a >> rewrite({pl}:"s");'
+    source = (
+        'import "other.grammar"; # two\r\nexport a = twice(words("stems.tsv"));\r\n'
+        'export b = a >> rewrite({pl}:"s");'
+    )
     save(compiled(tmp_path, source, "utf-16"), tmp_path / "g.bin")
     grammar = load(tmp_path / "g.bin")
     assert grammar["a"].alternatives("mice-cat") == [("mouse{pl}-cat", 1.5)]

@@ -3,7 +3,19 @@ import re
 
 import pytest
 
-from lattiq.text.grammar import ANY, LocalGrammar, constrain, cross, insert, one_of, parse_top_down, string, string_map, text_automaton, union
+from lattiq.text.grammar import (
+    ANY,
+    LocalGrammar,
+    constrain,
+    cross,
+    insert,
+    one_of,
+    parse_top_down,
+    string,
+    string_map,
+    text_automaton,
+    union,
+)
 
 
 def strings(pattern):
@@ -24,13 +36,20 @@ def test_local_grammars_agree_with_a_scan(seed, positive):
 
 def test_constraints_narrow_a_texts_analyses():
     entries = {"the": ["DT"], "cans": ["NN", "VB"], "hold": ["NN", "VB"], "tuna": ["NN"]}
-    lexicon = string_map((word, f"{word}{{{tag}}}", 0) for word, tags in entries.items() for tag in tags)
-    text = text_automaton("the cans hold tuna".split(), lexicon, "@")
+    lexicon = string_map(
+        (word, f"{word}{{{tag}}}", 0) for word, tags in entries.items() for tag in tags
+    )
+    text = text_automaton(["the", "cans", "hold", "tuna"], lexicon, "@")
     assert len(strings(text)) == 4
     word = one_of("abcdefghijklmnopqrstuvwxyz").repeated(1)
-    no_verb_after_article, has_a_verb = LocalGrammar("{DT}@" + word + "{VB}"), ANY.repeated() + "{VB}" + ANY.repeated()
+    no_verb_after_article, has_a_verb = (
+        LocalGrammar("{DT}@" + word + "{VB}"),
+        ANY.repeated() + "{VB}" + ANY.repeated(),
+    )
     assert len(strings(constrain(text, [no_verb_after_article]))) == 2
-    assert strings(constrain(text, [no_verb_after_article, has_a_verb])) == {"the{DT}@cans{NN}@hold{VB}@tuna{NN}"}
+    assert strings(constrain(text, [no_verb_after_article, has_a_verb])) == {
+        "the{DT}@cans{NN}@hold{VB}@tuna{NN}"
+    }
 
 
 def test_the_tutorials_top_down_parse():
@@ -42,7 +61,11 @@ def test_the_tutorials_top_down_parse():
     def opened(name):
         return insert(f" [{name}") + words + insert(f" {name}]")
 
-    rules = phrase("S", opened("NP") + opened("VP")) | phrase("NP", union(" the cans", " tuna")) | phrase("VP", " hold" + opened("NP"))
+    rules = (
+        phrase("S", opened("NP") + opened("VP"))
+        | phrase("NP", union(" the cans", " tuna"))
+        | phrase("VP", " hold" + opened("NP"))
+    )
     expansion = (rules | ANY - "[").repeated()
     sentence = "[S the cans hold tuna S]"
     first, second = (parse_top_down(sentence, expansion, max_depth=depth) for depth in (1, 2))
@@ -55,4 +78,8 @@ def test_the_tutorials_top_down_parse():
     }
     assert strings(second.analyses) == {"(S (NP the cans NP) (VP hold [NP tuna NP] VP) S)"}
     whole = parse_top_down(sentence, expansion)
-    assert (strings(whole.analyses), whole.depth, whole.is_complete) == ({"(S (NP the cans NP) (VP hold (NP tuna NP) VP) S)"}, 3, True)
+    assert (strings(whole.analyses), whole.depth, whole.is_complete) == (
+        {"(S (NP the cans NP) (VP hold (NP tuna NP) VP) S)"},
+        3,
+        True,
+    )

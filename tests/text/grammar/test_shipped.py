@@ -12,7 +12,11 @@ def plain(words, language):
     """Spacing aside, the variants of style are English "and", and German "eins" before a power."""
     words = words.lower().replace(",", "").replace("-", " ")
     if language == "de":
-        words = words.replace("einstausend", "eintausend").replace("eins m", "eine m").replace("eins b", "eine b")
+        words = (
+            words.replace("einstausend", "eintausend")
+            .replace("eins m", "eine m")
+            .replace("eins b", "eine b")
+        )
     return "".join(word for word in words.split() if word != "and")
 
 
@@ -20,7 +24,9 @@ def plain(words, language):
 def test_cardinals_agree_with_num2words(language):
     cardinal, chance = load(language)["cardinal"], random.Random(0)
     inverse = cardinal.inverted()
-    digits = ("".join(chance.choices("000111223456789", k=chance.randint(1, 12))) for _ in range(10_000))
+    digits = (
+        "".join(chance.choices("000111223456789", k=chance.randint(1, 12))) for _ in range(10_000)
+    )
     for i, number in enumerate([10**12, *map(int, digits)]):
         words = cardinal.apply(str(number))
         assert plain(words, language) == plain(num2words(number, lang=language), language)
@@ -43,7 +49,10 @@ def test_german_morphology():
         "dein{adj}{sg}{femi}{dat}",
         "dein{adj}{pl}{gen}",
     }
-    assert {text for text, _ in generate.alternatives("dunkel{adj}{sg}{masc}{nom}")} == {"dunkler", "dunkle"}
+    assert {text for text, _ in generate.alternatives("dunkel{adj}{sg}{masc}{nom}")} == {
+        "dunkler",
+        "dunkle",
+    }
     assert generate.apply("euer{adj}{pl}{dat}") == "euren"
     assert analyse.apply("aalglattes").startswith("aalglatt{adj}{sg}{neut}")
     expected = "\"un{++}\"an{++}st'änd{++}ig{++}keit{++}s{++}unter{++}st'ell{++}ung"
@@ -53,7 +62,13 @@ def test_german_morphology():
 
 def test_spanish_syllables_and_voicing():
     grammar = load("es-phonology")
-    words = {"estreya": "es$tre$ya$", "atlas": "at$las$", "transporte": "trans$por$te$", "ablar": "a$blar$", "isla": "is$la$"}
+    words = {
+        "estreya": "es$tre$ya$",
+        "atlas": "at$las$",
+        "transporte": "trans$por$te$",
+        "ablar": "a$blar$",
+        "isla": "is$la$",
+    }
     assert {word: grammar["syllabify"].apply(word) for word in words} == words
     assert grammar["voicing"].apply("mis$mo$") == "miz$mo$"
     assert grammar["pronounce"].apply("los#dedos#tristes") == "loz$#de$dos$#tris$tes$"
@@ -63,5 +78,11 @@ def test_the_russian_cascade():
     grammar = load("ru-pronunciation")
     assert grammar["analyze"].apply("костра") == "кост'Ёр{noun}{masc}{inan}+'а{sg}{gen}"
     assert grammar["annotate"].apply("костра") == "костр'а"
-    words = {"костра": "kʌstr'a", "костер": "kʌstʲ'or", "завод": "zʌv'ot", "топора": "təpʌr'a", "скидкой": "skʲ'itkəj"}
+    words = {
+        "костра": "kʌstr'a",
+        "костер": "kʌstʲ'or",
+        "завод": "zʌv'ot",
+        "топора": "təpʌr'a",
+        "скидкой": "skʲ'itkəj",
+    }
     assert {word: grammar["pronounce"].apply(word) for word in words} == words
