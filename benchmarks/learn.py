@@ -9,9 +9,10 @@ import zlib
 from collections import Counter, defaultdict
 from itertools import accumulate, pairwise
 
+from common import DATA, print_table
+
 import jiwer
 import numpy as np
-from common import DATA, print_table
 
 from lattiq.learn import grow_tree
 from lattiq.text.segmentation import Segmenter

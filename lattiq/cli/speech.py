@@ -79,7 +79,7 @@ def train_acoustic(
     ] = True,
     components: Annotated[int | None, Option(min=1, help="Of each mixture or codebook.")] = None,
     max_senones: Annotated[int, Option(min=1, help="The most tied states.")] = 4000,
-    min_frames: Annotated[int, Option(min=1, help="The fewest frames of a tied state.")] = 200,
+    min_frames: Annotated[int, Option(min=1, help="The fewest frames of a tied state.")] = 150,
     workers: Workers = None,
     address: Address = None,
 ) -> None:

@@ -101,7 +101,7 @@ def _expand(
                 out.ilabels[at], out.olabels[at] = machine.ilabels[arc], machine.olabels[arc]
                 out.targets[at], out.costs[at] = work.numbers[target], np.inf
                 place = _place_for(out, slots, mask, first, at) if size > 1 else at
-                out.costs[place] = plus(out.costs[place], cost, sums)
+                out.costs[place] = plus(float(out.costs[place]), cost, sums)
                 at += place == at
         if not fits:
             return done, count, needed

@@ -67,12 +67,12 @@ class Aligner:
         ]
 
 
-def whole_features(audio: Audio) -> tuple[Floats, Array, bool]:
+def whole_features(audio: Audio, warp: float = 1.0) -> tuple[Floats, Array, bool]:
     """Return the features of all the audio, the time of each frame and of the end, and its band."""
     features, times, bands = [], [], []
     for start, samples in utterances(audio):
         spectra = power_spectra(samples)
-        features.append(compute_features(spectra))
+        features.append(compute_features(spectra, warp))
         bands.append(spectra.is_narrowband)
         times.append(start + FRAME_SHIFT * np.arange(len(features[-1])))
     times.append(times[-1][-1:] + FRAME_SHIFT)

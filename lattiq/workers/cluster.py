@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 from typing import Any
 
 from lattiq import __version__
@@ -109,6 +110,8 @@ class Cluster:
             if ray_constants.ENABLE_RAY_CLUSTER:
                 cause = "Ray was imported before lattiq could confine it to this machine"
                 raise LattiqError(f"{cause}: call ray.init() yourself, or pass workers=1")
+            earlier = _descendants()
+            sweeping = self._cleanup.enter_context(ExitStack())
             self._cleanup.callback(ray.shutdown)
             ray.init(
                 "local",
@@ -119,6 +122,15 @@ class Cluster:
                 object_store_memory=_OBJECT_STORE_BYTES,
                 **_QUIET,
             )
+        janitor = Path(__file__).with_name("janitor.py")
+        command = [
+            sys.executable,
+            "-P",
+            str(janitor),
+            str(home),
+            *map(str, _descendants() - earlier),
+        ]
+        sweeping.enter_context(Popen(command, stdin=PIPE, stdout=DEVNULL, start_new_session=True))
 
     def _join(self, address: str) -> None:
         host, _, port = address.rpartition(":")
@@ -137,6 +149,12 @@ class Cluster:
                 ray.init(address, **_QUIET)
             except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
                 raise LattiqError(f"cannot join the Ray cluster at {address}: {error}") from None
+
+
+def _descendants() -> set[int]:
+    import psutil
+
+    return {process.pid for process in psutil.Process().children(recursive=True)}
 
 
 def is_ray_running() -> bool:

@@ -18,7 +18,7 @@ from lattiq.speech.distributions.gaussians import (
 from lattiq.speech.model import BLOCK_FRAMES, Costs, Statistics
 
 # A component is split only if it has this many frames. Otherwise its twin gets no weight.
-_FRAMES_TO_SPLIT = 60
+_FRAMES_TO_SPLIT = 120
 _UNUSED = 1e-30
 _FLOOR = np.float32(-40)
 

@@ -26,6 +26,7 @@ class Example(NamedTuple):
     id: str
     audio: Audio
     transcript: Transcript
+    warp: float  # of the frequency axis, as if another person spoke
 
 
 class Pass(NamedTuple):
@@ -51,7 +52,7 @@ def prepare(task: tuple[Path, list[Example]]) -> Gathered:
         features, kept, left_out = [np.empty((0, DIMENSIONS), np.float32)], [], {}
         for example in examples:
             try:
-                features.append(whole_features(example.audio)[0])
+                features.append(whole_features(example.audio, example.warp)[0])
                 kept.append((example.id, example.transcript))
             except InputError as error:
                 left_out[example.id] = str(error)

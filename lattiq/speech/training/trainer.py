@@ -3,7 +3,7 @@
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from lattiq.base.progress import Progress
 from lattiq.errors import InputError, LattiqError
 from lattiq.speech.audio import Audio, duration
 from lattiq.speech.dictionary import Dictionary, read_dictionary
+from lattiq.speech.distributions.diagonal import DiagonalMixtures
 from lattiq.speech.fingerprint import fingerprint
 from lattiq.speech.model import STATES, AcousticModel, Statistics, transition_costs
 from lattiq.speech.model_file import DISTRIBUTIONS, load_model, save_model
@@ -27,8 +28,11 @@ MAX_PHONES = 150
 
 _SILENCE = "<sil>"
 _SHARD_SECONDS = 400
+# A small corpus has few voices, so each utterance is also heard with other vocal tract lengths.
+_WARPS, _SMALL_CORPUS_SECONDS = (0.9, 1.0, 1.1), 3 * 3600
 # For each distribution: its components by default, and the LM weight that suits its likelihoods.
-_HABITS = {"diagonal": (16, 10.0), "full": (1, 11.0), "tied": (64, 8.0), "vq": (256, 6.0)}
+_HABITS = {"diagonal": (16, 12.0), "full": (1, 14.0), "tied": (64, 8.0), "vq": (256, 6.0)}
+_MONOPHONE_LM_WEIGHT = 0.7  # their likelihoods are flatter
 
 Mapper = Callable[[Callable[[Any], Gathered], Iterable[Any]], Iterable[Gathered]]
 
@@ -39,7 +43,7 @@ class Recipe:
     triphones: bool = True
     components: int | None = None  # of a mixture or a codebook; rounded up to a power of two
     max_senones: int = 4000
-    min_frames: int = 200  # for each tied state
+    min_frames: int = 150  # for each tied state
 
     def __post_init__(self) -> None:
         if self.distribution not in DISTRIBUTIONS:
@@ -50,7 +54,7 @@ class Recipe:
 
 
 class _Step(NamedTuple):
-    action: str  # "fit", "split", "tie", or the distribution to start afresh with
+    action: str  # "sketch", "fit", "split", "tie", or the distribution to start afresh with
     aligns: bool  # the model that it makes is good enough to align with
 
 
@@ -96,13 +100,18 @@ def train(
                 passes = (Pass(path, aligner, learner, step.action == "tie") for path in paths)
                 if step.action == "tie":
                     sums = _total(map_tasks(gather, passes), unaligned, merge_contexts)
+                    # Warped copies of an utterance are no further evidence of its contexts.
+                    sums["sums"] /= len({each.warp for shard in shards for each in shard})
                     tied = tie_states(model, sums, recipe.max_senones, recipe.min_frames)
                     model = _restarted(tied, "diagonal", overall)
                 elif step.action in DISTRIBUTIONS:
                     model = _restarted(model, step.action, overall)
                 else:
                     sums = _total(map_tasks(gather, passes), unaligned)
-                    model = _reestimated(model, sums, split=step.action == "split")
+                    if step.action == "sketch":
+                        model = _sketched(model, sums)
+                    else:
+                        model = _reestimated(model, sums, split=step.action == "split")
                 save_model(checkpoint, model, {})
             learner, aligner = checkpoint, checkpoint if step.aligns else aligner
             advance(1)
@@ -114,14 +123,16 @@ def train(
 def _plan(recipe: Recipe) -> Iterator[_Step]:
     def grow(components: int, aligns: bool) -> Iterator[_Step]:
         for _ in range((components - 1).bit_length()):
-            yield from (_Step("split", aligns), _Step("fit", aligns))
+            yield from (_Step("split", aligns), *[_Step("fit", aligns)] * (3 if aligns else 1))
 
     wanted = recipe.components or _HABITS[recipe.distribution][0]
     # Until the last stage, a few diagonal Gaussians are enough to align with.
-    yield from [_Step("fit", True)] * 6
+    yield from [_Step("sketch", True)] * 6
+    yield from [_Step("fit", True)] * 8
     yield from grow(4, True)
-    if recipe.triphones:
-        yield from (_Step("tie", False), _Step("fit", True))
+    # The second trees are grown from the alignments that the first ones gave.
+    for _ in range(2 * recipe.triphones):
+        yield from (_Step("tie", False), *[_Step("fit", True)] * 4)
         yield from grow(4, True)
     yield from (_Step(recipe.distribution, False), _Step("fit", False))
     yield from grow(1 if recipe.distribution == "full" else wanted, False)
@@ -137,19 +148,23 @@ def _cut(
     def spell(word: str) -> list[tuple[int, ...]]:
         return [tuple(numbers[phone] for phone in sounds) for sounds in pronounce(word)]
 
-    shards: list[list[Example]] = []
-    left_out, seconds = {}, np.inf
+    examples, left_out = [], {}
     for name, (audio, text) in sorted(recordings.items()):
         try:
             length = (duration(audio.path) if audio.end is None else audio.end) - audio.start
             transcript = spell_all(transcript_words(text), spell, audio.path)
         except InputError as error:
             left_out[name] = str(error)
-            continue
+        else:
+            examples.append((length, name, audio, transcript))
+    warps = _WARPS if sum(length for length, *_ in examples) < _SMALL_CORPUS_SECONDS else (1.0,)
+    shards: list[list[Example]] = []
+    seconds = np.inf
+    for (length, name, audio, transcript), warp in product(examples, warps):
         if seconds >= _SHARD_SECONDS:
             shards.append([])
             seconds = 0
-        shards[-1].append(Example(name, audio, transcript))
+        shards[-1].append(Example(name, audio, transcript, warp))
         seconds += length
     return shards, left_out
 
@@ -197,7 +212,22 @@ def _restarted(
     model: AcousticModel, distribution: str, overall: tuple[Floats, Floats]
 ) -> AcousticModel:
     emissions = DISTRIBUTIONS[distribution].flat(*overall, model.group_offsets)
-    return replace(model, emissions=emissions, lm_weight=_HABITS[distribution][1])
+    is_tied = model.group_offsets[-1] >= len(model.group_offsets)
+    lm_weight = _HABITS[distribution][1] * (1 if is_tied else _MONOPHONE_LM_WEIGHT)
+    return replace(model, emissions=emissions, lm_weight=lm_weight)
+
+
+def _sketched(model: AcousticModel, sums: Statistics) -> AcousticModel:
+    """Fit one mean for each phone and one variance for all, which cannot learn the even start by
+    heart."""
+    pooled = sums["sums"].reshape(-1, STATES, *sums["sums"].shape[1:]).sum(axis=1)
+    emissions = model.emissions.reestimated(
+        {"sums": pooled.repeat(STATES, 0)}, model.group_offsets, False
+    )
+    assert isinstance(emissions, DiagonalMixtures)
+    shared = np.average(emissions.variances, axis=0, weights=sums["frames"]).astype(np.float32)
+    variances = np.tile(shared, (len(emissions.means), 1, 1))
+    return replace(model, emissions=replace(emissions, variances=variances))
 
 
 def _reestimated(model: AcousticModel, sums: Statistics, split: bool) -> AcousticModel:

@@ -1,0 +1,53 @@
+"""Jobs: `jobs.py [workers] [planning] [demo]`. Times are wall-clock, Ray's start included."""
+
+import os
+import sys
+
+from common import LATTIQ, SPEECH, WORK, fresh, print_table, run, run_sections
+
+# The real planner, shard writer and commits, with a decoder that takes no time.
+PLANNING = """
+import sys
+from lattiq import Collection
+from lattiq.lattice import Lattice, Word
+from lattiq.speech import Recognizer
+from lattiq.jobs import DecodeOptions
+lattice = Lattice.from_words([Word("a", 0.0, 1.0)])
+Recognizer.decode = lambda *_: lattice
+report = Collection(sys.argv[2], workers=1).decode(sys.argv[1], DecodeOptions(adapt=False))
+assert not report.failures
+"""
+
+
+def workers():
+    command = [*LATTIQ, "decode", SPEECH / "audio", "--speakers", SPEECH / "utt2spk", "-o"]
+    run(*LATTIQ, "demo")
+    one, two = (run(*command, fresh("timed"), "--workers", count).wall for count in (1, 2))
+    again = run(*command, WORK / "timed", "--workers", 2).wall
+    print(
+        f"One worker {one:.0f} s, two {two:.0f} s: {one / two:.2f} times as fast; again {again:.1f} s"
+    )
+
+
+def planning():
+    rows, files = [], sorted((SPEECH / "audio").iterdir())
+    for count in 100_000, 1_000_000:
+        lines = (f"clip-{n},{files[n % len(files)]},0,1,{n % 5000}\n" for n in range(count))
+        (WORK / "many.csv").write_text("".join(["id,path,start,end,speaker\n", *lines]))
+        command = [sys.executable, "-c", PLANNING, WORK / "many.csv"]
+        first, again = run(*command, fresh("many")), run(*command, WORK / "many")
+        figures = (count, first.wall, first.peak_bytes / 1e6, again.wall, again.peak_bytes / 1e6)
+        rows.append([f"{each:,.0f}" for each in figures])
+    print_table(["Inputs", "Seconds", "Peak MB", "Again, seconds", "Peak MB"], rows)
+
+
+def demo():
+    os.environ["LATTIQ_CACHE"] = str(fresh("cache"))
+    print(
+        "Demo: cold {:.0f} s, warm {:.1f} s".format(*(run(*LATTIQ, "demo").wall for _ in range(2)))
+    )
+    del os.environ["LATTIQ_CACHE"]
+
+
+if __name__ == "__main__":
+    run_sections(workers, planning, demo)
