@@ -52,7 +52,8 @@ def normalizing():
     for length in 1_000, 10_000:
         line = " ".join(str(rng.randrange(10**6)) for _ in range(length))
         print(
-            f"A line of {length:,} numbers: {cpu_seconds(lambda text=line: normalize(text), 1):.2f} s"
+            f"A line of {length:,} numbers: "
+            f"{cpu_seconds(lambda text=line: normalize(text), 1):.2f} s"
         )
 
 

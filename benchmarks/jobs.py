@@ -25,7 +25,8 @@ def workers():
     one, two = (run(*command, fresh("timed"), "--workers", count).wall for count in (1, 2))
     again = run(*command, WORK / "timed", "--workers", 2).wall
     print(
-        f"One worker {one:.0f} s, two {two:.0f} s: {one / two:.2f} times as fast; again {again:.1f} s"
+        f"One worker {one:.0f} s, two {two:.0f} s: {one / two:.2f} times as fast; "
+        f"again {again:.1f} s"
     )
 
 

@@ -1,4 +1,4 @@
-"""A 4-gram of the books, and batch scoring beside the `kenlm` module, whose wheel has no `lmplz`."""
+"""A 4-gram of the books, and batch scoring beside the `kenlm` module, which has no `lmplz`."""
 
 import sys
 

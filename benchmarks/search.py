@@ -136,7 +136,8 @@ def speech():
     collection = repeated("rescored", 100)
     usage = run(*LATTIQ, "index", collection, "--workers", 1)
     seconds = json.loads(run(*LATTIQ, "info", collection, "--json").output)["seconds"]
-    sizes = f"{megabytes(collection / 'shards')} MB of lattices, {megabytes(collection / 'segments')} MB of index"
+    sizes = f"{megabytes(collection / 'shards')} MB of lattices, "
+    sizes += f"{megabytes(collection / 'segments')} MB of index"
     segments = len(list(collection.glob("segments/*/*")))
     print(f"{seconds / 3600:.0f} hours: {sizes} in {segments} segments, {usage.cpu:.0f} s of CPU")
     searcher, texts = (

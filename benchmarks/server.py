@@ -47,7 +47,8 @@ async def load(collection, port):
     clients = (client(port, seed, deadline, statuses) for seed in range(CLIENTS))
     commits, *_ = await asyncio.gather(asyncio.to_thread(commit, collection, deadline), *clients)
     print(
-        f"{statuses.total() / SECONDS:.0f} queries a second, {commits} jobs; statuses {dict(statuses)}"
+        f"{statuses.total() / SECONDS:.0f} queries a second, {commits} jobs; "
+        f"statuses {dict(statuses)}"
     )
 
 

@@ -169,7 +169,8 @@ def long():
     errors = wer({"hour": " ".join(joined.values())}, transcripts(WORK / "timed"))
     seconds = json.loads(run(*LATTIQ, "info", WORK / "timed", "--json").output)["seconds"]
     print(
-        f"{seconds / 60:.0f} minutes of MP3: {usage.private_bytes / 1e6:.0f} MB private, WER {errors:.1f}"
+        f"{seconds / 60:.0f} minutes of MP3: "
+        f"{usage.private_bytes / 1e6:.0f} MB private, WER {errors:.1f}"
     )
 
 

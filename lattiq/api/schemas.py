@@ -21,6 +21,7 @@ class Options(BaseModel):
     context: int = Field(8, ge=0, le=100, description="Words on each side.")
     sentences: bool = Field(False, description="Keep the context within the sentence.")
     exact: bool = False
+    substrings: bool = Field(False, description="In segmented text, also match inside words.")
     min_score: float = Field(0, ge=0, le=1)
     sound_alike: bool = True
 

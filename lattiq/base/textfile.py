@@ -86,6 +86,6 @@ def detect_encoding(head: bytes) -> str:
             return encoding
     # Without a mark, UTF-16 shows as zeros on one side of the byte pairs: its spaces at the least.
     even, odd = head[0:4096:2].count(0), head[1:4096:2].count(0)
-    if max(even, odd) > max(20 * min(even, odd), min(len(head), 4096) // 40):
+    if max(even, odd) > max(20 * min(even, odd), min(len(head), 4096) // 40, 1):
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8"

@@ -1,5 +1,6 @@
 """The command line."""
 
+import io
 import os
 import signal
 import sys
@@ -23,6 +24,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # Workers are processes, and BLAS's idle threads would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        # Files and pipes get UTF-8 whatever the locale, since that is how they are read back.
+        sys.stdout.reconfigure(encoding="utf-8")
     previous_handler = signal.signal(signal.SIGTERM, _terminate)
     try:
         with warnings.catch_warnings():

@@ -14,6 +14,7 @@ def run(
     inputs: o.Inputs,
     output: o.Destination,
     lang: o.Language = None,
+    segmentation: o.Segmentation = None,
     lm: o.Lm = None,
     mix: o.Mix = None,
     old_lm: o.OldLm = None,
@@ -66,6 +67,7 @@ def run(
     done = opened(output, workers, address, task_timeout).run(
         inputs,
         lang=lang,
+        segmentation=segmentation,
         decode=DecodeOptions(
             decode_lm,
             grammar,

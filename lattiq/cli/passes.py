@@ -133,6 +133,7 @@ def index(
     collection: CollectionPath,
     pass_name: PassName = None,
     lang: o.Language = None,
+    segmentation: o.Segmentation = None,
     merge: Annotated[bool, Option("--merge", help="Also join the small segments.")] = False,
     report: o.ReportFile = None,
     workers: Workers = None,
@@ -141,4 +142,6 @@ def index(
 ) -> None:
     """Index whatever is not yet searchable."""
     target = opened(collection, workers, address, task_timeout)
-    conclude(target.index(pass_name=pass_name, lang=lang, merge=merge), report)
+    conclude(
+        target.index(pass_name=pass_name, lang=lang, segmentation=segmentation, merge=merge), report
+    )

@@ -50,6 +50,14 @@ def search(
     exact: Annotated[
         bool, Option("--exact", help="Do not inflect words.", rich_help_panel=_MATCHING)
     ] = False,
+    substrings: Annotated[
+        bool,
+        Option(
+            "--substrings",
+            help="In segmented text, also match inside words.",
+            rich_help_panel=_MATCHING,
+        ),
+    ] = False,
     lang: Language = None,
     lexicons: Lexicons = None,
     grammar: Annotated[
@@ -96,6 +104,7 @@ def search(
         lexicons=tuple(str(path.absolute()) for path in lexicons or ()),
         grammar=str(grammar.absolute()) if grammar else None,
         exact=exact,
+        substrings=substrings,
         limit=limit,
         offset=offset,
         context=context,

@@ -23,6 +23,10 @@ Language = Annotated[
         "--lang", metavar="CODE", help="The language that queries inflect in; English at first."
     ),
 ]
+Segmentation = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Cut unspaced text into words, by lines of `word count`."),
+]
 NewName = Annotated[str | None, Option("--name", metavar="NAME", help="What to call the new pass.")]
 ReportFile = Annotated[
     Path | None, Option("--report", metavar="FILE", help="Also write the report as JSON.")

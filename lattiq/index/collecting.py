@@ -92,9 +92,9 @@ def described(typed: str, candidate: Candidate, segment: Segment, options: Searc
 def _within_sentence(before: str, text: str, after: str) -> tuple[str, str]:
     from lattiq.text.trained import SentenceEnds
 
-    ends, passed = list(SentenceEnds.load().ends(before + text + after)), len(before + text)
-    first = max((end for end in ends if end <= len(before)), default=0)
-    last = min((end - passed for end in ends if end >= passed), default=len(after))
+    ends, passed = SentenceEnds.load().bounds(before + text + after), len(before + text)
+    first = max(end for end in ends if end <= len(before))
+    last = min(end - passed for end in ends if end >= passed)
     return before[first:].lstrip(), after[:last]
 
 

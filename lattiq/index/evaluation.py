@@ -19,6 +19,7 @@ from lattiq.index.segment import Segment
 from lattiq.index.sound_alike import find_alike
 from lattiq.index.spans import Spans, outermost, strongest
 from lattiq.index.syntax import And, Filter, Near, Not, Or, Phrase, Query, has_place
+from lattiq.index.text_segment import TextSegment
 
 
 class Evaluation(NamedTuple):
@@ -59,6 +60,8 @@ class Evaluator:
         segment = self._segment
         if isinstance(query, Phrase):
             spans = segment.find(self._plan.pattern(query, segment.kind), self._budget)
+            if isinstance(segment, TextSegment) and not self._plan.substrings:
+                spans = segment.whole_words(spans)
             if isinstance(segment, LatticeSegment) and (readings := self._plan.readings(query)):
                 pause = self._plan.max_pause
                 alike = [find_alike(segment, each, pause, self._budget) for each in readings]

@@ -18,6 +18,7 @@ class SearchOptions:
     lexicons: tuple[str, ...] = ()
     grammar: str | None = None
     exact: bool = False
+    substrings: bool = False  # in segmented text, hits may start and end inside words
     limit: int = 10  # 0 for all
     offset: int = 0
     context: int = 8  # words on each side

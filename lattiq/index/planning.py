@@ -111,11 +111,11 @@ class Planner:
 class Plan:
     """The patterns of one query, each made once for all the segments of a kind."""
 
-    __slots__ = ("_patterns", "_readings", "_speech", "exact", "max_pause", "planner")
+    __slots__ = ("_patterns", "_readings", "_speech", "exact", "max_pause", "planner", "substrings")
 
     def __init__(self, planner: Planner, options: SearchOptions, volumes: Sequence[Volume]) -> None:
         self.planner = planner
-        self.exact = options.exact
+        self.exact, self.substrings = options.exact, options.substrings
         self.max_pause = round(1000 * options.max_pause)
         by_sound = options.sound_alike and planner.morphology.language == "en"
         self._speech = [each for each, _ in volumes if by_sound and each.kind == "speech"]

@@ -2,8 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from itertools import count
+from collections.abc import Callable, Iterable, Iterator
+from itertools import accumulate, count
 from operator import itemgetter
 
 import numpy as np
@@ -14,9 +14,11 @@ from lattiq.errors import BudgetExceeded
 from lattiq.index.segment import Metadata, SegmentStats, write_segment
 from lattiq.index.store import narrowed
 from lattiq.index.text_segment import CHARACTERS_PER_MARK, SORTED_DEPTH, TOKENS_PER_MARK
-from lattiq.text.tokens import SEPARATOR, fold, tokenize
+from lattiq.text.tokens import SEPARATOR, UNSPACED, fold, tokenize
 
 MAX_SEGMENT_CHARACTERS = 1 << 30
+
+Cutter = Callable[[str], list[str]]
 
 _PIECE_CHARACTERS = 1 << 17
 _OTHER, _LOWER, _CAPITALISED, _BETWEEN = range(4)
@@ -25,14 +27,17 @@ _LINE_BREAKS = [re.compile(rf"{hyphen}[ \t]*\r?\n[ \t]*") for hyphen in "-\u2010
 
 
 def build_text_segment(
-    path: PathLike, documents: Iterable[tuple[str, str, Metadata]]
+    path: PathLike, documents: Iterable[tuple[str, str, Metadata]], segmenter: Cutter | None = None
 ) -> SegmentStats:
-    """Index documents, each an id, a text and metadata, in a new file."""
+    """Index documents, each an id, a text and metadata, in a new file.
+
+    `segmenter` cuts a run of a script without spaces into its words.
+    """
     ordered = sorted(documents, key=itemgetter(0))
     size = sum(len(text) for _, text, _ in ordered)
     if size + len(ordered) > MAX_SEGMENT_CHARACTERS:
         raise BudgetExceeded("characters in an index segment", MAX_SEGMENT_CHARACTERS)
-    reader = _Reader()
+    reader = _Reader(segmenter)
     for piece in _pieces(text for _, text, _ in ordered):
         reader.read(piece)
     arrays = reader.cases()
@@ -59,7 +64,8 @@ def _pieces(texts: Iterable[str]) -> Iterator[str]:
 class _Reader:
     """Collects tokens piece by piece, numbering their spellings in the order of arrival."""
 
-    def __init__(self) -> None:
+    def __init__(self, segmenter: Cutter | None) -> None:
+        self._segmenter = segmenter
         self._spellings: dict[str, int] = defaultdict(count().__next__)
         self._columns: dict[str, list[Array]] = defaultdict(list)
         self._broken: list[int] = []
@@ -77,6 +83,8 @@ class _Reader:
         self._columns["follows_closely"].append(starts - np.append(0, ends[:-1]) == 1)
         self._columns["text"].append(encoded)
         self._columns["byte_marks"].append(marked + self._bytes)
+        if self._segmenter:
+            self._columns["inner"].append(_inside_words(piece, self._segmenter)[starts])
         for line_break in (found for pattern in _LINE_BREAKS for found in pattern.finditer(piece)):
             second = int(np.searchsorted(starts, line_break.end()))
             if (
@@ -125,7 +133,9 @@ class _Reader:
         starts = self._joined("starts")
         marks = starts[::TOKENS_PER_MARK]
         self._columns["byte_marks"].append(np.full(2, self._bytes))
+        inner = self._joined("inner") if self._segmenter else np.zeros(0, bool)
         return {
+            "inner": np.packbits(inner, bitorder="little"),
             "text": self._joined("text"),
             "byte_marks": narrowed(self._joined("byte_marks")),
             "token_marks": narrowed(marks),
@@ -135,6 +145,15 @@ class _Reader:
 
     def _joined(self, column: str) -> Array:
         return np.concatenate(self._columns.pop(column))
+
+
+def _inside_words(text: str, segmenter: Cutter) -> Array:
+    """Mark the characters that go on with a word in a script without spaces."""
+    inside = np.zeros(len(text) + 1, bool)
+    for run in UNSPACED.finditer(text):
+        inside[run.start() : run.end()] = True
+        inside[list(accumulate(map(len, segmenter(run[0])), initial=run.start()))] = False
+    return inside
 
 
 def _case_of(word: str) -> int:

@@ -7,7 +7,8 @@ lists in order what they are without it, so a transition is two binary searches.
 its phrase's count, and `positions` says where the hits end.
 
 A token is twice its word's number, plus one if a hyphen and a line break follow it. Two
-bits beside it say whether it is tellingly in lower case or capitalised.
+bits beside it say whether it is tellingly in lower case or capitalised. If the text was segmented,
+a third says that it is a character inside a word.
 """
 
 from bisect import bisect_left
@@ -59,13 +60,14 @@ class TextSegment(Segment):
         self._token_lengths = store.array("token_lengths").data
         self._byte_marks = store.array("byte_marks").data
         self._bounds = self.bounds.data
+        self._inner = store.array("inner")
 
     def first_hits(
         self, pattern: Pattern, count: int, live: Bools | None
     ) -> tuple[int, list[tuple[int, int, int]]] | None:
         """Count a phrase's hits in live documents, and return the first few, each as a document,
         a start and an end. Return None if `find` is needed."""
-        states = None if pattern.cased else self._states_after(pattern)
+        states = None if pattern.cased or len(self._inner) else self._states_after(pattern)
         if not states:
             return None if states is None else (0, [])
         length = states[0][2]
@@ -93,6 +95,15 @@ class TextSegment(Segment):
                 wrong |= (in_case == 1) & np.isin(words, self.vocabulary.select(forms))
             spans = spans.rows(~wrong)
         return spans
+
+    def whole_words(self, spans: Spans) -> Spans:
+        """Drop the spans that start or end inside a word that segmentation found."""
+        if not len(self._inner):
+            return spans
+        start, end = (
+            self._inner.take(at >> 3) >> (at & 7) & 1 for at in (spans.starts, spans.ends)
+        )
+        return spans.rows((start | end) == 0)
 
     def _spans(self, pattern: Pattern, budget: Budget) -> Spans:
         states = self._states_after(pattern)

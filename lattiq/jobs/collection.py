@@ -22,6 +22,7 @@ from lattiq.storage import Snapshot
 from lattiq.storage.catalog import TEXT
 from lattiq.storage.writer import Removal, writing
 from lattiq.text.languages import check_language
+from lattiq.text.segmentation import Segmenter
 from lattiq.workers import Executor
 from lattiq.workers.reading import Scaling
 
@@ -59,6 +60,7 @@ class Collection:
         inputs: Inputs,
         *,
         lang: str | None = None,
+        segmentation: PathLike | None = None,
         decode: DecodeOptions | None = None,
         read: ReadOptions | None = None,
         rescore: RescoreOptions | None = None,
@@ -66,12 +68,12 @@ class Collection:
         """Decode or import speech and store text; adapt; rescore if asked; and index."""
         report, decode = Report(), decode or DecodeOptions()
         # Fail before the long work, and not after it.
-        language = lang and check_language(lang)
+        _check_language(lang, segmentation)
         if rescore:
             rescore.prepared()
         found = _find(inputs, report, set(Kind), is_ctc=decode.tokens is not None)
         with self._job(report, create=True) as job:
-            _set_language(job, language)
+            _set_language(job, lang, segmentation)
             last = _bring_in(job, found, decode, read or ReadOptions())
             if last and rescore:
                 last = passes.rescore(job, rescore, last, None)
@@ -132,12 +134,21 @@ class Collection:
         return job.report
 
     def index(
-        self, *, pass_name: str | None = None, lang: str | None = None, merge: bool = False
+        self,
+        *,
+        pass_name: str | None = None,
+        lang: str | None = None,
+        segmentation: PathLike | None = None,
+        merge: bool = False,
     ) -> Report:
-        """Index what is not yet indexed. `merge` also joins the small segments."""
-        language = lang and check_language(lang)
+        """Index what is not yet indexed. `merge` also joins the small segments.
+
+        `segmentation` is a file of `word count` lines. Text in scripts without spaces is cut into
+        words by it from then on, and hits start and end only where words do.
+        """
+        _check_language(lang, segmentation)
         with self._job() as job:
-            _set_language(job, language)
+            _set_language(job, lang, segmentation)
             snapshot = job.writer.snapshot()
             indexing.index(
                 job, snapshot.chosen_pass(pass_name) if pass_name else snapshot.newest_pass, merge
@@ -263,9 +274,18 @@ def _find(inputs: Inputs, report: Report, kinds: set[Kind], **options: Any) -> l
     return wanted
 
 
-def _set_language(job: Job, language: str | None) -> None:
-    if language and language != job.writer.catalog.language:
+def _check_language(lang: str | None, segmentation: PathLike | None) -> None:
+    if lang:
+        check_language(lang)
+    if segmentation:
+        Segmenter.from_file(segmentation)
+
+
+def _set_language(job: Job, lang: str | None, segmentation: PathLike | None) -> None:
+    if lang and (language := check_language(lang)) != job.writer.catalog.language:
         job.writer.commit([{"language": language}])
+    if segmentation:
+        indexing.set_segmentation(job, segmentation)
 
 
 def _bring_in(

@@ -1,8 +1,10 @@
 """The stage that builds index segments, and merges the small ones by building them again."""
 
+import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from lattiq.base.files import PathLike, content_digest, replacing
 from lattiq.index.build import (
     INDEX_VERSION,
     LATTICE_SEGMENT_ARCS,
@@ -18,76 +20,89 @@ from lattiq.workers.tasks import Failure
 _SMALL_SEGMENTS = 8
 _MOST_DELETED = 0.3
 _SIZE_A_SECOND = 8_000_000
+_SEGMENTING_SLOWDOWN = 50
 
-_Task = tuple[Path, Sequence[Shard]]
+# The collection, the shards, and the dictionary that cuts their text into words.
+_Task = tuple[Path, Sequence[Shard], str]
+
+
+def set_segmentation(job: Job, dictionary: PathLike) -> None:
+    """Copy a dictionary into the collection, so that later documents are cut the same way."""
+    name = f"dictionaries/{content_digest(dictionary)[:24]}"
+    (job.writer.path / name).parent.mkdir(exist_ok=True)
+    with replacing(job.writer.path / name) as temporary:
+        shutil.copyfile(dictionary, temporary)
+    if name != job.writer.catalog.segmentation:
+        job.writer.commit([{"segmentation": name}])
 
 
 def index(job: Job, pass_name: str | None, merge: bool = False) -> None:
     """Index the text and one pass. With `merge`, join all the small segments."""
-    catalog, folder = job.writer.catalog, job.writer.path
+    catalog = job.writer.catalog
     with job.stage("index", pass_name) as stage:
-        tasks: list[_Task] = []
-        for name, limit in ((TEXT, TEXT_SEGMENT_CHARACTERS), (pass_name, LATTICE_SEGMENT_ARCS)):
-            segments = [each for each in catalog.segments.values() if each.pass_name == name]
-            broken = [
-                *damaged_files(folder, segments),
-                *(s for s in segments if s.version != INDEX_VERSION),
-            ]
-            job.writer.commit({"drop": segment.name} for segment in broken)
-            shards = catalog.shards_of(name)
-            loose = [shard for shard in shards if shard.name not in catalog.segment_of]
-            rebuilt = _worth_rebuilding(
-                [s for s in segments if s not in broken], limit, merge, bool(loose)
-            )
-            # A segment is replaced whole, so its shards stay together.
-            groups = [[catalog.shards[n] for n in s.shards if n in catalog.shards] for s in rebuilt]
-            own = [
-                (folder, each) for each in _packed([*groups, *([shard] for shard in loose)], limit)
-            ]
-            stage.already_done += sum(s.live for s in shards) - sum(
-                s.live for _, each in own for s in each
-            )
-            tasks += own
+        tasks = [
+            *_plan(job, TEXT, TEXT_SEGMENT_CHARACTERS, catalog.segmentation, merge),
+            *_plan(job, pass_name, LATTICE_SEGMENT_ARCS, "", merge),
+        ]
+        wanted = sum(shard.live for name in (TEXT, pass_name) for shard in catalog.shards_of(name))
+        stage.already_done = wanted - _documents(tasks)
         if tasks:
             stage.made = _build(job, tasks)
         prepare_language(catalog.language)
 
 
+def _plan(job: Job, pass_name: str | None, limit: int, dictionary: str, merge: bool) -> list[_Task]:
+    catalog, folder = job.writer.catalog, job.writer.path
+    segments = [each for each in catalog.segments.values() if each.pass_name == pass_name]
+    outdated = [s for s in segments if (s.version, s.segmentation) != (INDEX_VERSION, dictionary)]
+    dropped = [*damaged_files(folder, segments), *outdated]
+    job.writer.commit({"drop": segment.name} for segment in dropped)
+    loose = [[s] for s in catalog.shards_of(pass_name) if s.name not in catalog.segment_of]
+    kept = [segment for segment in segments if segment not in dropped]
+    # A segment is replaced whole, so its shards stay together.
+    groups = [
+        [catalog.shards[name] for name in segment.shards if name in catalog.shards]
+        for segment in _worth_rebuilding(kept, limit, merge, bool(loose))
+    ]
+    return [(folder, shards, dictionary) for shards in _packed([*groups, *loose], limit)]
+
+
 def _build(job: Job, tasks: list[_Task]) -> int:
-    def size(task: _Task) -> int:
-        return sum(shard.size for shard in task[1])
+    segment_of, made = job.writer.catalog.segment_of, 0
 
-    def alone(task: _Task, error: Exception) -> list[_Task]:
-        is_fresh = not any(shard.name in job.writer.catalog.segment_of for shard in task[1])
-        middle = len(task[1]) // 2
-        return (
-            [(task[0], task[1][:middle]), (task[0], task[1][middle:])]
-            if middle and is_fresh
-            else []
-        )
+    def halves(task: _Task, error: Exception) -> list[_Task]:
+        folder, shards, dictionary = task
+        if len(shards) < 2 or any(shard.name in segment_of for shard in shards):
+            return []
+        middle = len(shards) // 2
+        return [(folder, part, dictionary) for part in (shards[:middle], shards[middle:])]
 
-    made = 0
-    job.executor.width(sum(map(size, tasks)) / _SIZE_A_SECOND)
+    job.executor.width(sum(map(_seconds, tasks)))
     outcomes = job.executor.outcomes(
-        build_segment, tasks, alone, lambda task: job.time_limit(size(task) / _SIZE_A_SECOND)
+        build_segment, tasks, halves, lambda task: job.time_limit(_seconds(task))
     )
-    with job.progress.stage(
-        "index", sum(s.live for _, shards in tasks for s in shards), "documents"
-    ) as advance:
-        for (folder, shards), segment in outcomes:
+    with job.progress.stage("index", _documents(tasks), "documents") as advance:
+        for (folder, shards, _), segment in outcomes:
             if isinstance(segment, Exception):
                 raise_if_fatal(segment, job)
-                job.report.failures.append(
-                    Failure(str(folder / shards[0].name), None, f"not indexed: {segment}")
-                )
+                path = str(folder / shards[0].name)
+                job.report.failures.append(Failure(path, None, f"not indexed: {segment}"))
             else:
-                replaced = {job.writer.catalog.segment_of.get(shard.name) for shard in shards} - {
-                    None
-                }
+                replaced = {segment_of[s.name] for s in shards if s.name in segment_of}
                 job.writer.commit([*({"drop": name} for name in replaced), addition(segment)])
                 made += segment.documents
             advance(sum(shard.live for shard in shards))
     return made
+
+
+def _documents(tasks: list[_Task]) -> int:
+    return sum(shard.live for _, shards, _ in tasks for shard in shards)
+
+
+def _seconds(task: _Task) -> float:
+    _, shards, dictionary = task
+    slowdown = _SEGMENTING_SLOWDOWN if dictionary else 1
+    return slowdown * sum(shard.size for shard in shards) / _SIZE_A_SECOND
 
 
 def _worth_rebuilding(

@@ -1,5 +1,6 @@
 """What a collection holds, and the changes that a commit can make to it."""
 
+import copy
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, TypeAlias
@@ -40,6 +41,7 @@ class Segment(StoredFile):
     version: int
     shards: tuple[str, ...]
     deleted: frozenset[str] = frozenset()
+    segmentation: str = ""  # the dictionary that its text was cut into words by
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,10 @@ class Catalog:
     shards: dict[str, Shard] = field(default_factory=dict)
     segments: dict[str, Segment] = field(default_factory=dict)
     segment_of: dict[str, str] = field(default_factory=dict)  # by shard
+    segmentation: str = ""  # the name of a dictionary in the collection
 
     def copy(self) -> "Catalog":
-        tables = (self.passes, self.shards, self.segments, self.segment_of)
-        return Catalog(self.language, *map(dict, tables))  # type: ignore[arg-type]
+        return Catalog(**{name: copy.copy(value) for name, value in vars(self).items()})
 
     def shards_of(self, pass_name: str | None) -> list[Shard]:
         return [shard for shard in self.shards.values() if shard.pass_name == pass_name]
@@ -69,6 +71,8 @@ class Catalog:
         match action:
             case "language":
                 self.language = value
+            case "segmentation":
+                self.segmentation = value
             case "pass":
                 self.passes.pop(value["name"], None)
                 self.passes[value["name"]] = Pass(**value)
@@ -89,7 +93,7 @@ class Catalog:
 
     def as_changes(self) -> Iterator[Change]:
         """Yield the fewest changes that rebuild this catalog from nothing."""
-        yield {"language": self.language}
+        yield from ({"language": self.language}, {"segmentation": self.segmentation})
         for table in (self.passes, self.shards, self.segments):
             yield from map(addition, table.values())
 

@@ -25,7 +25,7 @@ from lattiq.storage.manifest import MANIFEST, Manifest, read_manifest, replay
 from lattiq.storage.snapshot import Snapshot
 
 _LOCK = "writer.lock"
-_DATA_FOLDERS = ("shards", "segments", "scratch")
+_DATA_FOLDERS = ("shards", "segments", "dictionaries", "scratch")
 
 
 class Removal(NamedTuple):
@@ -66,6 +66,7 @@ class Writer:
         is first only marked, and goes when it has been marked for `grace_seconds`.
         """
         wanted = {*self.catalog.shards, *self.catalog.segments, self._manifest.journal}
+        wanted.add(self.catalog.segmentation)
         found = [path for name in _DATA_FOLDERS for path in (self.path / name).rglob("*")]
         found += [*self.path.glob("journal-*.jsonl"), *self.path.glob(f".{MANIFEST}.*.tmp")]
         count = size = waiting = 0

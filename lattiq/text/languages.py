@@ -24,6 +24,13 @@ PROCLITICS = {
     ),
 }
 ENCLITICS = {"en": ("'s",)}
+# Particles and possessives that any form may take, so that no dictionary lists them all.
+STACKED_SUFFIXES = {
+    "fi": (
+        *("kin", "kaan", "kään", "ko", "kö", "han", "hän", "pa", "pä"),
+        *("ni", "si", "nsa", "nsä", "mme", "nne"),
+    )
+}
 
 # These dictionaries list a participle's own forms under it, rather than under its verb.
 PARTICIPLES_AS_LEMMAS = frozenset({"fi"})

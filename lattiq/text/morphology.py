@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple, Protocol
 
-from lattiq.text.languages import ENCLITICS, PROCLITICS, check_language
-from lattiq.text.lemma_dictionary import LIKELY, LemmaDictionary, load_dictionary
+from lattiq.text.languages import ENCLITICS, PROCLITICS, STACKED_SUFFIXES, check_language
+from lattiq.text.lemma_dictionary import LIKELY, UNLIKELY, LemmaDictionary, load_dictionary
 from lattiq.text.tokens import fold
 
 _MAX_REMEMBERED_WORDS = 1 << 17
@@ -37,6 +37,7 @@ class Morphology:
         self.lexicons = tuple(lexicons)
         self._before = PROCLITICS.get(self.language, ())
         self._after = ENCLITICS.get(self.language, ())
+        self._stacked = STACKED_SUFFIXES.get(self.language, ())
         self._analyses = lru_cache(_MAX_REMEMBERED_WORDS)(self._find_analyses)
 
     def analyse(self, word: str) -> frozenset[Analysis]:
@@ -60,7 +61,7 @@ class Morphology:
         """Tell whether a folded word is unlisted, and taken for a form of the lemma."""
         return (
             self._dictionary is not None
-            and self._dictionary.may_inflect(lemma, word)
+            and (bool(self._stacked) or self._dictionary.may_inflect(lemma, word))
             and Analysis(lemma) in self._analyses(word)
             and not self._dictionary.lemmas(word)
         )
@@ -78,5 +79,18 @@ class Morphology:
             if host and host != word:
                 found |= self._analyses(host)
         if self._dictionary and not found:
-            found.update(map(Analysis, self._dictionary.guess(word)))
+            found.update(map(Analysis, self._guess(self._dictionary, word)))
         return frozenset({Analysis(word), *found})
+
+    def _guess(self, dictionary: LemmaDictionary, word: str) -> set[str]:
+        guesses = dictionary.guess(word)
+        if not self._stacked:
+            return guesses
+        # Where suffixes stack, what is left without the last is often a form and not yet a lemma.
+        for suffix in self._stacked:
+            if word.endswith(suffix):
+                # A possessive replaces the -n of a case ending.
+                host = word.removesuffix(suffix)
+                guesses.update(filter(dictionary.lemmas, (host, f"{host}n")))
+        listed = (dictionary.lemmas(guess).items() for guess in guesses)
+        return guesses | {lemma for each in listed for lemma, mark in each if mark != UNLIKELY}

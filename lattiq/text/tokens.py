@@ -23,9 +23,9 @@ _APOSTROPHES = "'\u2018\u2019\u02bc\u00b4`\uff07"
 # The soft hyphen, joiners and the variation selectors: invisible, and no part of the spelling.
 _INVISIBLE = "\u00ad\u200c\u200d\u2060" + "".join(map(chr, range(0xFE00, 0xFE10)))
 _HALF_WIDTH_MARKS = "\uff9e\uff9f"
-_UNSPACED = re.compile(
-    "[\0\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3005-\u3007\u3040-\u30ff\u31f0-\u31ff"
-    "\u3400-\u9fff\uf900-\ufaff\uff66-\uff9d\U00020000-\U000323af]"
+UNSPACED = re.compile(
+    "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3005-\u3007\u3040-\u30ff\u31f0-\u31ff"
+    "\u3400-\u9fff\uf900-\ufaff\uff66-\uff9d\U00020000-\U000323af]+"
 )
 _UNIFIED = {**dict.fromkeys(map(ord, _APOSTROPHES), "'"), **dict.fromkeys(map(ord, _INVISIBLE))}
 _ROLES = np.zeros(0x110000, np.uint8)
@@ -96,7 +96,7 @@ def _role_of(character: str) -> int:
         return _MARK
     if category[0] not in "LN" and character != SEPARATOR:
         return _SPACE
-    if character == SEPARATOR or (category != "Nd" and _UNSPACED.match(character)):
+    if character == SEPARATOR or (category != "Nd" and UNSPACED.match(character)):
         return _SOLITARY
     # A few letters, such as U+037A, normalise to a space and a mark.
     return _SPACE if " " in unicodedata.normalize("NFKC", character) else _LETTER

@@ -123,13 +123,7 @@ class Cluster:
                 **_QUIET,
             )
         janitor = Path(__file__).with_name("janitor.py")
-        command = [
-            sys.executable,
-            "-P",
-            str(janitor),
-            str(home),
-            *map(str, _descendants() - earlier),
-        ]
+        command = [sys.executable, "-P", *map(str, (janitor, home, *_descendants() - earlier))]
         sweeping.enter_context(Popen(command, stdin=PIPE, stdout=DEVNULL, start_new_session=True))
 
     def _join(self, address: str) -> None:

@@ -9,9 +9,10 @@ from lattiq.lattice import Lattice
 from lattiq.lattice.formats import write_lattices
 from lattiq.lattice.scoring import Tally
 from lattiq.storage.catalog import TEXT, Segment, Shard
-from lattiq.storage.manifest import verify_file
+from lattiq.storage.manifest import inside, verify_file
 from lattiq.storage.shards import new_name, sealed
 from lattiq.storage.snapshot import open_shard
+from lattiq.text.segmentation import Segmenter
 from lattiq.workers.tasks import Stored
 
 
@@ -20,8 +21,8 @@ class Scaling(NamedTuple):
     word_penalty: float | None = None
 
 
-def build_segment(task: tuple[Path, Sequence[Shard]]) -> Segment:
-    folder, shards = task
+def build_segment(task: tuple[Path, Sequence[Shard], str]) -> Segment:
+    folder, shards, dictionary = task
 
     def documents() -> Iterator[Any]:
         for shard in shards:
@@ -32,12 +33,21 @@ def build_segment(task: tuple[Path, Sequence[Shard]]) -> Segment:
 
     name, pass_name = new_name("segments", ".lmdb"), shards[0].pass_name
     (folder / name).parent.mkdir(parents=True, exist_ok=True)
-    stats = (build_text_segment if pass_name == TEXT else build_lattice_segment)(
-        folder / name, documents()
-    )
+    if pass_name == TEXT:
+        segmenter = Segmenter.from_file(inside(folder, dictionary)).segment if dictionary else None
+        stats = build_text_segment(folder / name, documents(), segmenter)
+    else:
+        stats = build_lattice_segment(folder / name, documents())
     covered = tuple(shard.name for shard in shards)
     return Segment(
-        name, *sealed(folder / name), pass_name, stats.documents, stats.size, INDEX_VERSION, covered
+        name,
+        *sealed(folder / name),
+        pass_name,
+        stats.documents,
+        stats.size,
+        INDEX_VERSION,
+        covered,
+        segmentation=dictionary,
     )
 
 

@@ -25,6 +25,10 @@ def test_text_however_it_was_saved(tmp_path, monkeypatch, compress, encoding, en
     assert list(read_lines(tmp_path / "a b é")) == list(enumerate(TEXT.split("\n"), 1))
 
 
+def test_one_nul_does_not_make_a_short_text_utf_16():
+    assert textfile.detect_encoding(b"The mice ran.\0\n") == "utf-8"
+
+
 def test_a_guessed_encoding_is_reported(tmp_path):
     (tmp_path / "a").write_bytes(TEXT.encode("cp1252"))
     with pytest.warns(InputWarning, match="line 3: not UTF-8"):

@@ -102,3 +102,22 @@ def test_context_stops_at_the_ends_of_the_sentence(tmp_path):
     make_collection(tmp_path / "c", {"a": "It rained. Then Dr. Watson left us. Nobody came back."})
     hit = Searcher(tmp_path / "c").search("leave", sentences=True).hits[0]
     assert (hit.before, hit.text, hit.after) == ("Then Dr. Watson ", "left", " us.")
+
+
+def test_a_segmentation_dictionary_confines_hits_to_words(tmp_path):
+    dictionary, path = tmp_path / "words.txt", tmp_path / "c"
+    dictionary.write_text("北京 50\n大学 40\n京大 1\n在 60\n学习 30\n", "utf-8")
+    make_collection(path, {"a": "在北京大学学习 mice。京大"})
+
+    def starts(query, **options):
+        return [(hit.doc, hit.start) for hit in Searcher(path).search(query, **options).hits]
+
+    assert starts("京大") == [("a", 2), ("a", 13)]
+    lattiq("index", path, "--segmentation", dictionary)
+    dictionary.unlink()
+    make_collection(path, {"b": "北京大学"}).clean(grace_seconds=0)
+    make_collection(path, {"c": "北京大学"})
+    assert starts("京大") == [("a", 13)]
+    assert starts("北京大学") == [("a", 1), ("b", 0), ("c", 0)]
+    assert starts('"学习 mouse"') == [("a", 5)]
+    assert len(starts("京大", substrings=True)) == 4

@@ -4,6 +4,7 @@ import pytest
 from simplemma.strategies.dictionaries import DefaultDictionaryFactory
 
 from lattiq.errors import LattiqError
+from lattiq.text.lemma_dictionary import LIKELY
 from lattiq.text.morphology import Morphology
 from lattiq.text.tokens import fold
 
@@ -25,6 +26,19 @@ def test_every_sampled_pair_of_simplemma_is_known_both_ways(language):
 )
 def test_a_form_has_all_its_lemmas(form, lemmas):
     assert lemmas <= {analysis.lemma for analysis in Morphology("en").analyse(form)}
+
+
+def test_finnish_particles_and_possessives_come_off(monkeypatch):
+    class Dictionary:
+        def lemmas(self, form):
+            return {"talo": LIKELY} if form in ("talossa", "taloon") else {}
+
+        def guess(self, form):
+            return set()
+
+    monkeypatch.setattr(Morphology, "_dictionary", Dictionary())
+    found = [Morphology("fi").guesses("talo", w) for w in ("talossakin", "talooni", "taloustako")]
+    assert found == [True, True, False]
 
 
 def test_an_unknown_language_is_refused_with_the_choices():

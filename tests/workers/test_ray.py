@@ -168,6 +168,12 @@ def test_every_stage_on_a_cluster(tmp_path, address, unreliable):
         executor.prepare_nodes(["/nowhere"], print, None)
 
 
+def test_a_submitted_job_finds_its_cluster_in_the_environment(address, monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", address)
+    with Executor() as executor:
+        assert executor.width() == 3
+
+
 def test_the_inputs_at_fault_end_up_alone_and_named(tmp_path, address, unreliable):
     inputs, _ = write_inputs(tmp_path, files=6)
     Collection(tmp_path / "expected", workers=1).run(inputs)

@@ -53,17 +53,13 @@ class SentenceEnds(Model):
         """Yield the offset after each sentence that a mark ends and more text follows."""
         return (offset for offset, candidate in _candidates(text) if self._is_end(candidate))
 
+    def bounds(self, text: str) -> list[int]:
+        """Return the offsets around the sentences. An empty line ends a sentence too."""
+        breaks = (each.start() for each in _PARAGRAPH_BREAK.finditer(text))
+        return sorted({0, len(text), *self.ends(text), *breaks})
+
     def split(self, text: str) -> list[str]:
-        """An empty line ends a sentence too."""
-        bounds = sorted(
-            {
-                0,
-                len(text),
-                *self.ends(text),
-                *(each.end() for each in _PARAGRAPH_BREAK.finditer(text)),
-            }
-        )
-        return [s for start, end in pairwise(bounds) if (s := text[start:end].strip())]
+        return [s for start, end in pairwise(self.bounds(text)) if (s := text[start:end].strip())]
 
     @classmethod
     def train(cls, paragraphs: Sequence[Sequence[str]]) -> Self:
