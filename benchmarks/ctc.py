@@ -1,7 +1,8 @@
 """CTC search beside kaldi-decoder, on the same emissions, lexicon, trigram and LM weight.
 
 The emissions are those of the phone model in the `hama` wheel, on every fourth recording. The peer
-searches a static H ∘ min(det(L ∘ G)) for the best path only, while lattiq also writes a lattice.
+searches a static H ∘ min(det(L ∘ G)). Its FasterDecoder finds only the best path, while lattiq and
+its LatticeSimpleDecoder also make a lattice. The peer's default beam is 16.
 """
 
 import json
@@ -102,19 +103,23 @@ def main():
             ],
         )
     graph, words = static_graph(model, ours._spell, len(ours._tokens.units))
-    scores = {
-        name: -ours._tokens.costs(each).relative.astype(np.float32)
-        for name, each in emissions.items()
-    }
-    for beam in 8, 10, 12, 14, 16, 20:
-        decoder = kaldi_decoder.FasterDecoder(graph, kaldi_decoder.FasterDecoderOptions(beam, 7000))
 
-        def decode(name, decoder=decoder):
-            decoder.decode(kaldi_decoder.DecodableCtc(scores[name]))
+    def peer(decoder):
+        def decode(name):
+            scores = -ours._tokens.costs(emissions[name]).relative.astype(np.float32)
+            decoder.decode(kaldi_decoder.DecodableCtc(scores))
             labels = kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[2]
             return [words[label] for label in labels if label < len(words)]
 
-        measure(f"kaldi-decoder, beam {beam}", decode)
+        return decode
+
+    for beam in 8, 10, 12, 16:
+        options = kaldi_decoder.FasterDecoderOptions(beam, 7000)
+        measure(f"FasterDecoder, beam {beam}", peer(kaldi_decoder.FasterDecoder(graph, options)))
+    for beam in 8, 10, 12:
+        config = kaldi_decoder.LatticeSimpleDecoderConfig(beam, lattice_beam=beam - 2)
+        decoder = kaldi_decoder.LatticeSimpleDecoder(graph, config)
+        measure(f"LatticeSimpleDecoder, beam {beam}", peer(decoder))
     print(f"{sum(map(len, audio.values())) / 16_000:.0f} s of audio; {model}")
     print_table(["Decoder", "WER", "CPU seconds"], rows)
 

@@ -21,7 +21,7 @@ def rules():
         source, target, left, right = (library.union(*each) for each in lists)
         return library.cross(source, target), left, right
 
-    for strings in 1, 5, 25:
+    for strings in 1, 2, 5, 25:
         rng, ours, theirs = random.Random(strings), 0.0, 0.0
         for _ in range(10):
             lists = [

@@ -25,6 +25,7 @@ MAX_ARCS = 50_000_000
 SKIP, CLOSE = -1, -2
 
 _AFTER_END = -1  # the start state, when a sentence end led to it
+_NO_SYMBOL = -9
 _TINY = 1e-30
 _MEMO_BITS = 15
 _SPREAD = 0x2545F4914F6CDD1D
@@ -62,7 +63,7 @@ class _Work(NamedTuple):
     result: Expansion  # until its target is numbered, an arc's `targets` holds its model state
     histories: Ints  # each state's model state
     forward: Doubles
-    links: Ints  # for each arc, the one before it into the same input state
+    links: Ints  # for each arc, the one before it into the same input state, or -2 - its twin
     reach: Doubles  # for each arc, the rank of the best path to its end
     slots: Ints  # a hash table of the current input state's copies
 
@@ -91,16 +92,18 @@ class Expander:
         while True:
             room = min(len(self._work.links) - 2, max_arcs)
             newest = np.full(lattice.num_states, -1, np.int32)
+            twins = np.full(lattice.num_arcs, -1, np.int32)
             frontier = np.full(lattice.num_states + 1, np.inf)
             states, arcs = _expand(
                 self._tables, self._start, self._memo, lattice.offsets, lattice.targets,
-                recipe, float(beam), room, newest, frontier, self._work,
+                recipe, float(beam), room, newest, twins, frontier, self._work,
             )  # fmt: skip
             if states >= 0:
                 break
             if room == max_arcs:
                 raise BudgetExceeded("arcs in a rescored lattice", max_arcs)
-            self._work = _buffers(min(4 * room, max_arcs) + 2)
+            # Pages that are never written cost nothing, while each new start repeats the work.
+            self._work = _buffers(min(16 * room, max_arcs) + 2)
         result = self._work.result
         return Expansion(
             result.states[:states],
@@ -231,10 +234,16 @@ def _expand(
     beam: float,
     room: int,
     newest: Ints,
+    twins: Ints,
     frontier: Doubles,
     work: _Work,
 ) -> tuple[int, int]:
-    """Return the numbers of states and arcs, or -1 if there is no room for them."""
+    """Return the numbers of states and arcs, or -1 if there is no room for them.
+
+    Copies of a state mostly differ in words that the model forgets on the next arc. So an arc that
+    arrives in the same model state as its twin, the last that was linked for the same input arc,
+    stays out of the links, and takes the twin's target at the end.
+    """
     result, states, arcs, done = work.result, 1, 0, 0
     result.states[0], work.histories[0], work.forward[0] = 0, start, 0.0
     for state in range(len(newest)):
@@ -244,14 +253,18 @@ def _expand(
             result.offsets[copy], forward = arcs, work.forward[copy]
             if forward + recipe.remaining[state] > limit:
                 continue
-            for arc in range(offsets[state], offsets[state + 1]):
-                target, symbol = targets[arc], recipe.symbols[arc]
+            known_symbol, known_cost, following = _NO_SYMBOL, 0.0, 0
+            # Unsigned indexes spare Numba's check for negative ones.
+            for arc in range(np.uint32(offsets[state]), np.uint32(offsets[state + 1])):
+                target, symbol = np.uint32(targets[arc]), recipe.symbols[arc]
                 if forward + recipe.estimates[arc] + recipe.remaining[target] > limit:
                     continue
                 if arcs == room:
                     return -1, -1
-                cost, following = _advance(tables, start, memo, work.histories[copy], symbol)
-                cost += recipe.surcharges[arc]
+                if symbol != known_symbol:
+                    known_symbol, history = symbol, work.histories[copy]
+                    known_cost, following = _advance(tables, start, memo, history, symbol)
+                cost = known_cost + recipe.surcharges[arc]
                 if not recipe.mixes_probabilities:
                     cost = recipe.share * cost + recipe.old[arc]
                 elif symbol >= 0:
@@ -261,13 +274,19 @@ def _expand(
                     cost = _TINY  # a sentence end shows only by its cost
                 reach = forward + recipe.fixed[arc] + recipe.weight * cost
                 result.targets[arcs], result.arcs[arcs], result.costs[arcs] = following, arc, cost
-                work.reach[arcs], work.links[arcs] = reach, newest[target]
-                newest[target] = arcs
+                twin = twins[arc]
+                if twin >= 0 and result.targets[np.uint32(twin)] == following:
+                    work.reach[twin], work.links[arcs] = min(work.reach[twin], reach), -2 - twin
+                else:
+                    work.reach[arcs], work.links[arcs] = reach, newest[target]
+                    newest[target] = twins[arc] = arcs
                 arcs += 1
                 if beam < math.inf:
-                    _lower(frontier, target, reach + recipe.remaining[target])
+                    _lower(frontier, int(targets[arc]), reach + recipe.remaining[target])
         done = states
     result.offsets[states] = arcs
+    for arc in range(arcs):
+        result.targets[arc] = result.targets[arc if work.links[arc] > -2 else -2 - work.links[arc]]
     return states, arcs
 
 

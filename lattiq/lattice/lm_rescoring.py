@@ -223,10 +223,10 @@ def _built(
         times=lattice.times[expansion.states],
         offsets=expansion.offsets.copy(),
         targets=expansion.targets.copy(),
-        labels=lattice.labels[arcs],
-        acoustic=lattice.acoustic[arcs],
+        labels=lattice.labels.take(arcs),
+        acoustic=lattice.acoustic.take(arcs),
         lm=lm,
-        graph=lattice.graph[arcs] if graph is None else graph,
+        graph=lattice.graph.take(arcs) if graph is None else graph,
         lm_per_word=lm_per_word,
         truncated=lattice.truncated or truncated,
     )

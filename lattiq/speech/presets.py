@@ -51,8 +51,8 @@ PRESETS = {
     "accurate": Passes(hmm_settings(17, 8000), hmm_settings(20, 15000)),
 }
 CTC_PRESETS = {
-    "fast": _ctc_settings(12, 300),
-    "default": _ctc_settings(16, 1000),
+    "fast": _ctc_settings(12, 500),
+    "default": _ctc_settings(14, 1000),
     "accurate": _ctc_settings(22, 5000),
 }
 

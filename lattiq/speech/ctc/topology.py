@@ -14,7 +14,8 @@ from lattiq.speech.decoder.tree import ROOT, Tree, phones_before
 from lattiq.speech.model import ADVANCE, EXIT, STATES, STAY
 
 BLANK, SEPARATOR = 0, 1
-# What a word pays when the model has a separator and none comes before it.
+# Where the model has a separator: what a word pays with none before it, and what a separator pays
+# with no word before it. Were that free, it would swallow short words.
 UNSEPARATED_COST = 4.0
 
 _START, _AFTER_SEPARATOR, _AFTER_BLANK, _AFTER_UNIT = range(4)
@@ -44,13 +45,13 @@ class Topology:
         builder.add_passes(ROOT, rows, builder.columns.any_phone, barred)
 
         fillers = builder.add_hmms(
-            np.array([[BLANK] * STATES, [BLANK] * STATES, [SEPARATOR, BLANK, BLANK]]),
-            [0, 0, _BLANK_AFTER],
+            np.array([[BLANK] * STATES, [BLANK] * STATES, *[[SEPARATOR, BLANK, BLANK]] * 2]),
+            [0, 0, _BLANK_AFTER + _UNSEPARATED, _BLANK_AFTER],
             builder.columns.any_phone,
-            junction=[_AFTER_SEPARATOR, _AFTER_BLANK, _AFTER_SEPARATOR],
+            junction=[_AFTER_SEPARATOR, _AFTER_BLANK, _AFTER_SEPARATOR, _AFTER_SEPARATOR],
         )
         builder.set_successors([separated, joined], fillers[:2])
-        builder.set_successors([separated + 1, joined + 1], fillers[2])
+        builder.set_successors([separated + 1, joined + 1], fillers[2:])
 
         lasts = np.array([phones[-1] if phones else BLANK for phones in pronunciations])
         units = np.where(tree.phones < 0, lasts[tree.firsts], tree.phones)

@@ -67,7 +67,7 @@ class _Arcs:
     """Arcs added a block at a time, with NumPy's broadcasting."""
 
     def __init__(self) -> None:
-        self._blocks: list[Sequence[Array]] = []
+        self._blocks: list[Array] = []
 
     def add(
         self,
@@ -77,15 +77,19 @@ class _Arcs:
         outputs: ArrayLike,
         weights: ArrayLike = 0,
     ) -> None:
-        self._blocks.append(np.broadcast_arrays(sources, targets, inputs, outputs, weights))
+        columns = (sources, targets, inputs, outputs, weights)
+        block = np.empty((5, *np.broadcast(*columns).shape))
+        block[0], block[1], block[2], block[3], block[4] = columns
+        self._blocks.append(block.reshape(5, -1))
 
     def machine(self, finals: Array, start: int) -> Fst:
-        columns = [
-            np.concatenate([a.ravel() for a in column])
-            for column in zip(*self._blocks, strict=True)
-        ]
-        return Fst.from_arcs(
-            columns[0], columns[1], columns[2], columns[3], columns[4], finals, start
+        """Skip the checks of `Fst.from_arcs`, which would be most of a small rule's time."""
+        table = np.concatenate(self._blocks, axis=1)
+        table = table.take(table[0].argsort(kind="stable"), axis=1)
+        sources, targets, inputs, outputs = table[:4].astype(np.int32)
+        offsets = sources.searchsorted(np.arange(len(finals) + 1)).astype(np.int32)
+        return Fst(
+            offsets, inputs, outputs, table[4], targets, finals, int(start) if len(finals) else -1
         )
 
 
@@ -105,12 +109,11 @@ def _ending_in(strings: Fst, sigma: Sequence[int], boundary: int) -> Fst:
         arcs.add(loop, strings.start, 0, 0)
     free = fst.rmepsilon(arcs.machine(np.append(strings.finals, np.inf), loop))
     whole = fst.determinize(free, max_states=MAX_STATES)
-    sources, kept = whole.sources, np.isin(whole.ilabels, (BEGINNING, END), invert=True)
+    sources, kept = whole.sources, (whole.ilabels != BEGINNING) & (whole.ilabels != END)
     start = whole.targets[(sources == whole.start) & (whole.ilabels == boundary)][0]
-    labels = whole.ilabels[kept]
-    return Fst.from_arcs(
-        sources[kept], whole.targets[kept], labels, labels, whole.weights[kept], whole.finals, start
-    )
+    arcs, labels = _Arcs(), whole.ilabels[kept]
+    arcs.add(sources[kept], whole.targets[kept], labels, labels)
+    return arcs.machine(whole.finals, start)
 
 
 def _premarker(strings: Fst, sigma: Sequence[int], boundary: int, marks: Sequence[int]) -> Fst:

@@ -56,7 +56,8 @@ def test_the_best_path_is_the_best_of_all_labellings(tmp_path, seed, tokens):
 
     def readings(text, is_separated=True):
         if text[:1] == "|":
-            yield from readings(text[1:])
+            toll = UNSEPARATED_COST * is_separated
+            yield from ((rest, cost + toll) for rest, cost in readings(text[1:]))
         elif not text:
             yield (), 0
         toll = UNSEPARATED_COST if "|" in tokens and not is_separated else 0
