@@ -1,6 +1,5 @@
 """Search: `search.py [lemmas] [names] [text] [speech]`."""
 
-import json
 import random
 import re
 import sys
@@ -97,7 +96,7 @@ def megabytes(folder):
 def text():
     import tantivy
 
-    run(*LATTIQ, "run", SPEECH / "text", "-o", fresh("library"), allowed=(0, 1))
+    run(*LATTIQ, "demo")
     ours = run(*LATTIQ, "run", books(), "-o", fresh("library"), "--workers", 1)
     theirs = run(sys.executable, "-c", INDEXING, books(), fresh("tantivy"))
     rows = [["lattiq", f"{ours.cpu:.1f}", megabytes(WORK / "library")]]
@@ -135,7 +134,7 @@ def text():
 def speech():
     collection = repeated("rescored", 100)
     usage = run(*LATTIQ, "index", collection, "--workers", 1)
-    seconds = json.loads(run(*LATTIQ, "info", collection, "--json").output)["seconds"]
+    seconds = Searcher(collection).snapshot.seconds
     sizes = f"{megabytes(collection / 'shards')} MB of lattices, "
     sizes += f"{megabytes(collection / 'segments')} MB of index"
     segments = len(list(collection.glob("segments/*/*")))
@@ -144,9 +143,14 @@ def speech():
         Searcher(collection),
         [f" {each.lower()} " for each in pairs(SPEECH / "text").values()],
     )
-    rows = [
-        [f"inflected, {n} words", *latencies(searcher.search, phrases(texts, n))] for n in (2, 3)
-    ]
+    rows = []
+    for length in 2, 3:
+        queries = phrases(texts, length)
+        by_sound = [q for q in queries if any(term.sounds for term in searcher.explain(q))]
+        known = [query for query in queries if query not in by_sound]
+        for kind, some in ("known", known), ("one unknown", by_sound):
+            rows.append([f"{length} words, {kind}: {len(some)}", *latencies(searcher.search, some)])
+    rows.append(["1 word: 200", *latencies(searcher.search, phrases(texts, 1, 200))])
     print_table(["Phrases", "Mean ms", "Median", "99th percentile"], rows)
 
 

@@ -4,7 +4,6 @@ PocketSphinx takes a quarter of an hour on all the audio, so `speed` uses every 
 unless given `--all`. Times are the CPU time of a whole process, with one thread and warm caches.
 """
 
-import json
 import statistics
 import sys
 from pathlib import Path
@@ -122,9 +121,9 @@ def plot(points):
         axes.plot(*zip(*own.values(), strict=True), "o-", label=label)
         for preset, point in own.items():
             axes.annotate(preset, point, xytext=(3, 5), textcoords="offset points", size=8)
+    axes.margins(0.12)
     axes.set(xlabel="CPU seconds for a second of audio", ylabel="Word error rate (%)", xlim=0)
-    axes.margins(0.1)
-    axes.legend(loc="lower right")
+    axes.legend(loc="center right")
     axes.figure.savefig(Path(__file__).parents[1] / "docs" / "presets.png", dpi=110)
 
 
@@ -167,7 +166,7 @@ def long():
         *LATTIQ, "run", WORK / "hour.mp3", "-o", fresh("timed"), "--lm", books_lm(), "--workers", 1
     )
     errors = wer({"hour": " ".join(joined.values())}, transcripts(WORK / "timed"))
-    seconds = json.loads(run(*LATTIQ, "info", WORK / "timed", "--json").output)["seconds"]
+    seconds = sum(map(len, everything)) / 16_000
     print(
         f"{seconds / 60:.0f} minutes of MP3: "
         f"{usage.private_bytes / 1e6:.0f} MB private, WER {errors:.1f}"

@@ -5,6 +5,9 @@ time. A state has a mass, the probability that the true path passes it, and an a
 probability given its source. So a factor's posterior is its first state's mass times its weights,
 exactly and at any length. The start state has one arc for each word, which leads to all of that
 word's arcs. A run of silence is one pause arc, which may be taken between words but not at an end.
+
+Beside each of a word's arcs is a signature of the words that can come next. Scanning those is far
+quicker than following the arcs, and rules out most of them for a phrase of common words.
 """
 
 from bisect import bisect_left
@@ -12,13 +15,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lattiq.base.arrays import Array, Doubles, Longs, concatenated_ranges
+from lattiq.base.arrays import Array, Bools, Doubles, Longs, concatenated_ranges
+from lattiq.base.jit import kernel
 from lattiq.index.budget import Budget
 from lattiq.index.store import Store
 
 LONGEST_PAUSE_MS = 2_000
 
 _MAX_WORDS_NARROWED = 50
+# Loading Numba takes about as long as NumPy does over this many, so one search never waits for it.
+_STATES_WORTH_A_KERNEL = 3_000_000
+
+Windows = tuple[Array, Array]
 
 
 class FactorTransducer:
@@ -36,6 +44,9 @@ class FactorTransducer:
         self._pause_weights = store.array("pause_weights")
         self._start_offsets = store.array("start_offsets")
         self._start_arcs = store.array("start_arcs")
+        self._followers = store.array("start_followers")
+        self._bits = store.array("word_bits")
+        self._states_scanned = 0
 
     def count(self, words: Sequence[int] | Array) -> int:
         """Return how many arcs these words have."""
@@ -51,24 +62,34 @@ class FactorTransducer:
             return self._start_arcs[firsts[0] : lasts[0]].astype(np.int64)
         return self._start_arcs.take(concatenated_ranges(firsts, lasts)).astype(np.int64)
 
-    def arcs_before(self, words: Sequence[int], times: Longs, reach: int, budget: Budget) -> Longs:
-        """Return at least the arcs of the words that start up to `reach` before one of `times`."""
+    def arcs_before(
+        self, words: Sequence[int], following: Sequence[int], near: Windows | None, budget: Budget
+    ) -> Longs:
+        """Return at least those arcs of the words, within the windows, that one of `following`
+        can come after."""
         if len(words) > _MAX_WORDS_NARROWED:
             return self.arcs_of(words, budget)
-        times = np.sort(times)
+        wanted, parts = np.bitwise_or.reduce(self._bits[list(following)]), []
+        for word in words:
+            own = slice(self._start_offsets[word], self._start_offsets[word + 1])
+            arcs, followers = self._start_arcs[own], self._followers[own]
+            if near is not None:
+                places = concatenated_ranges(*(arcs.searchsorted(ends) for ends in near))
+                arcs, followers = arcs.take(places), followers.take(places)
+            budget.spend(len(arcs))
+            parts.append(arcs.compress(followers & wanted != 0))
+        return np.concatenate(parts).astype(np.int64)
+
+    def windows(self, words: Sequence[int], reach: int, budget: Budget) -> Windows:
+        """Return the ranges of arcs that start up to `reach` before an arc of the words."""
+        times = np.sort(self.starts(self.arcs_of(words, budget)))
         apart = np.flatnonzero(np.diff(times) > reach)
         opening = np.maximum(times[np.append(0, apart + 1)] - reach, 0)
         closing = times[np.append(apart, len(times) - 1)]
         # Needles of another type would make NumPy convert the whole haystack.
         lows = self._offsets[self.times.searchsorted(opening.astype(self.times.dtype))]
         highs = self._offsets[self.times.searchsorted(closing.astype(self.times.dtype), "right")]
-        parts = []
-        for word in words:
-            arcs = self._start_arcs[self._start_offsets[word] : self._start_offsets[word + 1]]
-            firsts, lasts = arcs.searchsorted(lows), arcs.searchsorted(highs)
-            budget.spend(int((lasts - firsts).sum()))
-            parts.append(arcs.take(concatenated_ranges(firsts, lasts)))
-        return np.concatenate(parts).astype(np.int64)
+        return lows, highs
 
     def arcs_starting(self, first: int, last: int) -> Longs:
         """Return the arcs that start in a range of time."""
@@ -85,9 +106,11 @@ class FactorTransducer:
         masses = self._masses.take(self.sources.take(arcs))
         return np.multiply(masses, self.weights.take(arcs), dtype=np.float64)
 
-    def following(self, arcs: Longs, max_pause: int, budget: Budget) -> tuple[Longs, Longs, Array]:
-        """Return the arcs that can come next, which of `arcs` each follows, and the probability
-        of the pause in between, which is 1 if there is none."""
+    def following(
+        self, arcs: Longs, wanted: Bools, max_pause: int, budget: Budget
+    ) -> tuple[Longs, Longs, Array]:
+        """Return the arcs of wanted words that can come next, which of `arcs` each follows, and
+        the probability of the pause in between, which is 1 if there is none."""
         states = self.targets.take(arcs).astype(np.int64)
         pauses, paused = _leaving(self._pause_offsets, states, budget)
         resumed = self._pause_targets.take(pauses)
@@ -96,8 +119,32 @@ class FactorTransducer:
         weights = np.concatenate(
             [np.ones(len(states), np.float32), self._pause_weights[pauses[short]]]
         )
-        following, ways = _leaving(self._offsets, np.concatenate([states, resumed[short]]), budget)
+        following, ways = self._wanted_arcs(np.append(states, resumed[short]), wanted, budget)
         return following, owners.take(ways), weights.take(ways)
+
+    def _wanted_arcs(self, states: Longs, wanted: Bools, budget: Budget) -> tuple[Longs, Longs]:
+        self._states_scanned += len(states)
+        if self._states_scanned < _STATES_WORTH_A_KERNEL:
+            arcs, owners = _leaving(self._offsets, states, budget)
+            useful = np.flatnonzero(wanted.take(self.words.take(arcs)))
+            return arcs.take(useful), owners.take(useful)
+        firsts, lasts = self._offsets.take(states), self._offsets[1:].take(states)
+        budget.spend(total := int((lasts - firsts).sum()))
+        arcs, owners = np.empty((2, total), np.int64)
+        count = _scan(firsts, lasts, self.words, wanted, arcs, owners)
+        return arcs[:count], owners[:count]
+
+
+@kernel
+def _scan(
+    firsts: Array, lasts: Array, words: Array, wanted: Bools, arcs: Longs, owners: Longs
+) -> int:
+    count = 0
+    for owner in range(len(firsts)):
+        for arc in range(firsts[owner], lasts[owner]):
+            arcs[count], owners[count] = arc, owner
+            count += wanted[words[arc]]
+    return count
 
 
 def _leaving(offsets: Array, states: Longs, budget: Budget) -> tuple[Longs, Longs]:

@@ -191,6 +191,25 @@ def _laid_end_to_end(documents: list[_Document], renumbered: Longs) -> dict[str,
     words = arrays["arc_words"]
     arrays["start_offsets"] = offsets_of(np.bincount(words, minlength=len(renumbered)))
     arrays["start_arcs"] = np.argsort(words, kind="stable").astype(arrays["arc_offsets"].dtype)
+    arrays |= _signatures(arrays)
     starts, ends = (arrays["times"][arrays[end]] for end in ("arc_sources", "arc_targets"))
     arrays["longest_word"] = (ends - starts).max(initial=0, keepdims=True)
     return arrays
+
+
+def _signatures(arrays: dict[str, Array]) -> dict[str, Array]:
+    """Give each word one of 32 bits, such that each bit has about as many arcs, and each start arc
+    the bits of the words that can follow it."""
+    counts = np.diff(arrays["start_offsets"])
+    order = np.argsort(-counts, kind="stable")
+    bits = np.empty(len(counts), np.uint32)
+    bits[order] = 1 << offsets_of(counts[order])[:-1] * 32 // (counts.sum() + 1)
+    direct = _united(bits.take(arrays["arc_words"]), arrays["arc_offsets"])
+    following = direct | _united(direct.take(arrays["pause_targets"]), arrays["pause_offsets"])
+    followers = following.take(arrays["arc_targets"].take(arrays["start_arcs"]))
+    return {"word_bits": bits, "start_followers": followers}
+
+
+def _united(bits: Array, offsets: Array) -> Array:
+    unions = np.bitwise_or.reduceat(np.append(bits, np.uint32(0)), offsets[:-1])
+    return np.where(offsets[1:] > offsets[:-1], unions, np.uint32(0))

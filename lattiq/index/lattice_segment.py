@@ -133,11 +133,12 @@ class LatticeSegment(Segment):
         rarest = counts.index(min(counts))
         if not counts[rarest]:
             return np.zeros(0, np.int64)
-        if counts[0] < _NARROWING_RATIO * counts[rarest] + _NARROWING_ARCS:
+        if len(slots) == 1:
             return self.index.arcs_of(slots[0], budget)
-        times = self.index.starts(self.index.arcs_of(slots[rarest], budget))
-        reach = rarest * (self.index.longest_word + max_pause)
-        return self.index.arcs_before(slots[0], times, reach, budget)
+        near, reach = None, rarest * (self.index.longest_word + max_pause)
+        if counts[0] >= _NARROWING_RATIO * counts[rarest] + _NARROWING_ARCS:
+            near = self.index.windows(slots[rarest], reach, budget)
+        return self.index.arcs_before(slots[0], slots[1], near, budget)
 
 
 def _hits(matches: Matches, heads: Longs) -> tuple[Longs, Doubles]:

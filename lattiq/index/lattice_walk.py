@@ -98,7 +98,9 @@ def walk(
 def _advanced(
     index: FactorTransducer, dfa: Dfa, paths: _Paths, trail: Trail, max_pause: int, budget: Budget
 ) -> _Paths:
-    arcs, owners, pauses = index.following(paths.last_arcs, max_pause, budget)
+    present = np.bincount(paths.states, minlength=len(dfa.table)) > 0
+    wanted = dfa.table[present].any(axis=0).take(dfa.kinds)
+    arcs, owners, pauses = index.following(paths.last_arcs, wanted, max_pause, budget)
     words = index.words.take(arcs)
     states = dfa.step(paths.states.take(owners), words)
     alive = np.flatnonzero(states != DEAD)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattiq.base.arrays import Floats, Longs
+from lattiq.base.arrays import Bools, Floats, Longs, concatenated_ranges
 from lattiq.index.budget import Budget
 from lattiq.index.lattice_segment import LatticeSegment
 from lattiq.index.lattice_walk import Trail
@@ -25,6 +25,7 @@ _SHARPNESS, _EVIDENCE_PER_PHONE, _PRIOR = 4.0, 0.7, -2.0
 _CEILING = 0.5
 _FLOOR = 1e-4
 _BEAM_PATHS = 20_000
+_RARITY = 100
 
 
 class Sounds(NamedTuple):
@@ -42,8 +43,8 @@ def find_alike(segment: LatticeSegment, reading: Reading, max_pause: int, budget
     steps, limits, phones = _steps(segment, reading, budget)
     index, trail = segment.index, Trail()
     gains = _EVIDENCE_PER_PHONE * phones
-    words = np.flatnonzero((steps[0, 1:] <= limits[1:, None]).any(axis=0))
-    arcs = firsts = index.arcs_of(words, budget)
+    can_open = (steps[0, 1:] <= limits[1:, None]).any(axis=0)
+    arcs = firsts = _first_arcs(segment, reading, can_open, max_pause, budget)
     chances, nodes = index.posteriors(arcs), np.full(len(arcs), -1)
     promise = np.exp(gains[1:, None] - _SHARPNESS * steps[0, 1:]).max(axis=0)
     best = _best(chances * promise.take(index.words.take(arcs)))
@@ -57,11 +58,12 @@ def find_alike(segment: LatticeSegment, reading: Reading, max_pause: int, budget
         done = np.flatnonzero(odds[-1] > 0)
         found.append((firsts[done], arcs[done], odds[-1, done], nodes[done]))
         going = _best(odds[:-1].max(axis=0))
-        arcs, owners, pauses = index.following(arcs[going], max_pause, budget)
+        least = costs[:, going].min(axis=1, initial=np.inf)[:, None, None]
+        wanted = (least + steps <= limits[:, None]).any(axis=(0, 1))
+        arcs, owners, pauses = index.following(arcs[going], wanted, max_pause, budget)
         owners, before = going[owners], costs
         firsts, nodes = firsts[owners], nodes[owners]
         chances = chances[owners] * pauses * index.weights.take(arcs)
-        budget.spend(len(arcs) * len(steps))
         costs = np.full((len(steps), len(arcs)), np.inf, np.float32)
         for state in range(1, len(steps) - 1):
             there = np.flatnonzero(np.isfinite(before[state]).take(owners))
@@ -78,6 +80,27 @@ def find_alike(segment: LatticeSegment, reading: Reading, max_pause: int, budget
     scores = _CEILING * totals[shown] / (1 + totals[shown])
     spans = Spans.of(starts[shown], ends[shown], scores, trail.spell(nodes[shown]))
     return spans._replace(alike=np.ones(len(shown), bool))
+
+
+def _first_arcs(
+    segment: LatticeSegment, reading: Reading, can_open: Bools, max_pause: int, budget: Budget
+) -> Longs:
+    """Look only before a known word of the phrase, if it is rare enough to be worth it."""
+    index, openers = segment.index, np.flatnonzero(can_open)
+    known = [
+        (index.count(words := segment.vocabulary.select(part)), place, words)
+        for place, part in enumerate(reading.parts)
+        if not isinstance(part, Sounds)
+    ]
+    if not known or _RARITY * min(known)[0] > index.count(openers):
+        return index.arcs_of(openers, budget)
+    count, place, words = min(known)
+    if not count:
+        return np.zeros(0, np.int64)
+    reach = (place + 1) * (index.longest_word + max_pause)
+    arcs = concatenated_ranges(*(e.astype(np.int64) for e in index.windows(words, reach, budget)))
+    budget.spend(len(arcs))
+    return arcs.compress(can_open.take(index.words.take(arcs)))
 
 
 def _steps(

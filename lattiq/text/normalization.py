@@ -7,7 +7,7 @@ cost one dictionary look-up each.
 
 import math
 from collections.abc import Iterator
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 
 from lattiq.errors import LattiqError
 from lattiq.fst import Fst
@@ -36,10 +36,6 @@ def normalize(line: str, lang: str = "en") -> str:
 def spoken_forms(text: str, lang: str = "en", n: int = 8) -> list[tuple[str, float]]:
     """Return the likeliest ways to say a short text, with their probabilities."""
     return _normalizer(lang).forms(text, n)
-
-
-def is_spoken_as_written(token: str, lang: str = "en") -> bool:
-    return not _normalizer(lang).is_trigger[token]
 
 
 @cache
@@ -79,11 +75,13 @@ class _Triggers(dict[str, bool]):
 
 class _Normalizer:
     def __init__(self, trigger: Pattern, rules: Cascade) -> None:
-        self.is_trigger = _Triggers(
-            trigger.inputs().unweighted().optimized().machine, trigger.alphabet
-        )
-        self._rules = rules
+        self._trigger, self._rules = trigger, rules
         self._rewritten = lru_cache(1 << 16)(self._rewrite)
+
+    @cached_property
+    def is_trigger(self) -> _Triggers:
+        tokens = self._trigger.inputs().unweighted().optimized()
+        return _Triggers(tokens.machine, tokens.alphabet)
 
     def line(self, line: str) -> str:
         tokens = line.split()

@@ -7,7 +7,7 @@ from collections import Counter
 
 import pytest
 
-from lattiq.index import Searcher, lattice_segment
+from lattiq.index import Searcher, factor_transducer, lattice_segment
 from lattiq.lattice import Lattice, Word
 from tests.index.naive import WORDS, all_hits, phrase
 from tests.storage.collections import make_collection
@@ -76,6 +76,7 @@ def test_a_word_has_the_posterior_of_all_its_arcs(speech):
 def test_phrase_hits_share_out_the_expected_count(speech, narrowing, monkeypatch):
     monkeypatch.setattr(lattice_segment, "_NARROWING_RATIO", 0)
     monkeypatch.setattr(lattice_segment, "_NARROWING_ARCS", narrowing)
+    monkeypatch.setattr(factor_transducer, "_STATES_WORTH_A_KERNEL", narrowing)
     searcher, documents = speech
     rng, compared = random.Random(6), 0
     for _ in range(60):

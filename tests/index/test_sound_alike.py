@@ -4,7 +4,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from lattiq.index import Searcher, phonetics
+from lattiq.index import Searcher, phonetics, sound_alike
 from lattiq.lattice import Lattice, Word
 from tests.storage.collections import make_collection
 
@@ -45,3 +45,17 @@ def test_an_unknown_name_is_found_labelled_and_scored_lower(tmp_path):
     # The recogniser could have written "pardon", and it did write "zorblet".
     assert not searcher.search("pardon").hits
     assert [hit.sounds_alike for hit in searcher.search("zorblet").hits] == [False]
+
+
+def test_looking_only_near_a_rare_word_loses_nothing(tmp_path, monkeypatch):
+    rng = random.Random(3)
+    said = " ".join(rng.choices(["bar golf", "the", "garden", "a walk in", "bar"], k=200)).split()
+    lattice = Lattice.from_words([Word(text, i, i + 1) for i, text in enumerate(said)])
+    make_collection(tmp_path / "c", {"talk": lattice})
+    found = []
+    for rarity in 0, 10**9:
+        monkeypatch.setattr(sound_alike, "_RARITY", rarity)
+        found.append(Searcher(tmp_path / "c").search('"Bargolph garden"', limit=0).hits)
+    assert found[0] == found[1]
+    exact = [hit for hit in found[0] if hit.text == "bar golf garden"]
+    assert len(exact) == " ".join(said).count("bar golf garden") > 0

@@ -88,9 +88,7 @@ class _Arcs:
         table = table.take(table[0].argsort(kind="stable"), axis=1)
         sources, targets, inputs, outputs = table[:4].astype(np.int32)
         offsets = sources.searchsorted(np.arange(len(finals) + 1)).astype(np.int32)
-        return Fst(
-            offsets, inputs, outputs, table[4], targets, finals, int(start) if len(finals) else -1
-        )
+        return Fst(offsets, inputs, outputs, table[4], targets, finals, start)
 
 
 def _with_loops(machine: Fst, labels: Sequence[int]) -> Fst:
