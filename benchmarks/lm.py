@@ -1,14 +1,17 @@
 """A 4-gram of the books, and batch scoring beside the `kenlm` module, which has no `lmplz`."""
 
+import gzip
+import re
 import sys
+from itertools import product
 
-from common import LATTIQ, SPEECH, TOOLS, WORK, books, pairs, print_table, run
+from common import DATA, LATTIQ, SPEECH, TOOLS, WORK, books, pairs, print_table, run
 
 from lattiq import lm
 
 SCORING = """
 import sys, time
-sentences = open(sys.argv[1]).read().splitlines()[::4]
+sentences = open(sys.argv[1]).read().splitlines()
 before = int(open("/proc/self/statm").read().split()[1])
 {load}
 score(sentences[:9])
@@ -36,12 +39,19 @@ def main():
     print(f"{path.stat().st_size / 1e6:.0f} MB on disk")
     print(model.perplexity(each.lower() for each in pairs(SPEECH / "text").values()))
     model.save_arpa(path.with_suffix(".arpa"))
+    treebank = gzip.decompress((DATA / "treebanks/en_ewt-ud-train.conllu.gz").read_bytes()).decode()
+    lines = re.findall("# text = (.*)", treebank.lower())
+    (WORK / "unseen.txt").write_text(
+        "\n".join(" ".join(re.findall("[a-z']+", each)) for each in lines)
+    )
+    (WORK / "seen.txt").write_text("\n".join(text.read_text().splitlines()[::4]))
     rows = []
-    for name, load in LOADERS.items():
-        printed = run(sys.executable, "-c", SCORING.format(load=load), text, path.with_suffix(""))
+    for kind, (name, load) in product(("seen", "unseen"), LOADERS.items()):
+        files = WORK / f"{kind}.txt", path.with_suffix("")
+        printed = run(sys.executable, "-c", SCORING.format(load=load), *files)
         rate, size, total = map(float, printed.output.split())
-        rows.append([name, f"{rate / 1e6:.1f}", f"{size / 1e6:.0f}", f"{total:,.0f}"])
-    print_table(["Library", "Million words a second", "Resident MB", "Total log10"], rows)
+        rows.append([kind, name, f"{rate / 1e6:.1f}", f"{size / 1e6:.0f}", f"{total:,.0f}"])
+    print_table(["Text", "Library", "Million words a second", "Resident MB", "Total log10"], rows)
     path.with_suffix(".arpa").unlink()
 
 

@@ -13,7 +13,7 @@ from common import LATTIQ, SPEECH, fresh, pairs, run, talks
 CLIENTS, SECONDS = 16, 30
 
 
-async def client(port, seed, deadline, statuses):
+async def client(port, options, seed, deadline, statuses):
     """A bare HTTP client, so that the two cores go to the server and the job."""
     rng, texts = (
         random.Random(seed),
@@ -24,7 +24,7 @@ async def client(port, seed, deadline, statuses):
         words = rng.choice(texts)
         phrase = " ".join(words[rng.randrange(len(words)) :][: rng.randint(1, 3)])
         writer.write(
-            f"GET /v1/search?q=%22{quote(phrase)}%22 HTTP/1.1\r\nHost: localhost\r\n\r\n".encode()
+            f"GET /v1/search?q=%22{quote(phrase)}%22{options} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode()
         )
         head = await reader.readuntil(b"\r\n\r\n")
         await reader.readexactly(int(head.partition(b"content-length:")[2].split()[0]))
@@ -36,15 +36,15 @@ def commit(collection, deadline):
     notes, commits = fresh("notes"), 0
     notes.mkdir()
     while time.monotonic() < deadline:
-        (notes / f"{commits}.txt").write_text(f"Note {commits}: the children took a walk.")
+        (notes / f"{commits}.txt").write_text(f"Note {time.time()}: the children took a walk.")
         run(*LATTIQ, "run", notes, "-o", collection)
         commits += 1
     return commits
 
 
-async def load(collection, port):
+async def load(collection, port, options):
     deadline, statuses = time.monotonic() + SECONDS, Counter()
-    clients = (client(port, seed, deadline, statuses) for seed in range(CLIENTS))
+    clients = (client(port, options, seed, deadline, statuses) for seed in range(CLIENTS))
     commits, *_ = await asyncio.gather(asyncio.to_thread(commit, collection, deadline), *clients)
     print(
         f"{statuses.total() / SECONDS:.0f} queries a second, {commits} jobs; "
@@ -57,7 +57,10 @@ def main():
     command = [*LATTIQ, "serve", collection, "--port", "0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
-            asyncio.run(load(collection, urlsplit(server.stderr.readline().split()[-1]).port))
+            port = urlsplit(server.stderr.readline().split()[-1]).port
+            for options in "", "&sound_alike=false":
+                print(options or "defaults", end=": ")
+                asyncio.run(load(collection, port, options))
         finally:
             server.terminate()
 

@@ -2,9 +2,11 @@
 
 import asyncio
 import json
+import re
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Annotated, Any, TypeVar
 
@@ -22,6 +24,8 @@ _Result = TypeVar("_Result")
 
 # Enough that one slow query holds up no other. More would only contend for the interpreter.
 _THREADS = 4
+_QUICK_HITS, _QUICK_SEGMENTS, _QUICK_STEPS = 50, 32, 100_000
+_PLAIN_QUERY = re.compile(r"""[\w '’"=-]{1,80}""")
 _FAILURES: dict[int | str, dict[str, Any]] = {
     status: {"model": schemas.Failure} for status in (400, 404, 422, 503)
 }
@@ -54,6 +58,15 @@ class Service:
         except (TimeoutError, TimeExceeded):
             raise TimeExceeded("milliseconds for a request", round(1000 * self._timeout)) from None
 
+    def is_plain(self, request: schemas.SearchRequest) -> bool:
+        """Tell whether a budget of steps bounds all the time that a search can take."""
+        return (
+            not request.explain
+            and request.offset + request.limit <= _QUICK_HITS
+            and len(self.searcher.snapshot.catalog.segments) <= _QUICK_SEGMENTS
+            and _PLAIN_QUERY.fullmatch(request.q) is not None
+        )
+
     def document(self, name: str) -> Document:
         document = self.searcher.snapshot.find(name)
         if document is None:
@@ -69,8 +82,15 @@ def version_1(service: Service) -> APIRouter:
     async def search(request: Annotated[schemas.SearchRequest, Query()]) -> Response:
         """Return a page of hits, best first."""
 
+        options = request.for_searcher()
+        # A small search takes less time than threads lose in passing the interpreter to and fro.
+        if service.is_plain(request):
+            with suppress(BudgetExceeded):
+                searcher.refresh()
+                quick = searcher.search(request.q, max_steps=_QUICK_STEPS, **options)
+                return json_response(_answer(quick))
+
         def work(seconds: float) -> Response:
-            options = request.for_searcher()
             answer = _answer(searcher.search(request.q, timeout=seconds, **options))
             if request.explain:
                 answer["expansions"] = [asdict(e) for e in searcher.explain(request.q, **options)]

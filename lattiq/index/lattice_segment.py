@@ -112,11 +112,12 @@ class LatticeSegment(Segment):
 
     @cached_property
     def pronounced(self) -> tuple[Longs, Array]:
-        """The numbers of the words, in order and once for each pronunciation, and its phones."""
+        """The number of the word of each pronunciation, and its phones, the longest first."""
         table = pronunciations()
         known = {word: number for number, word in enumerate(self.vocabulary.words)}
         numbers = np.array([known.get(word, 0) for word in table.words])
-        rows = np.argsort(numbers, kind="stable")[np.count_nonzero(numbers == 0) :]
+        rows = np.flatnonzero(numbers)
+        rows = rows[np.argsort(-np.count_nonzero(table.phones[rows], axis=1), kind="stable")]
         return numbers[rows], table.phones[rows]
 
     def _determinize(self, pattern: Pattern) -> Dfa:

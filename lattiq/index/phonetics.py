@@ -26,6 +26,8 @@ _CONFUSIONS = {
     0.35: "IH IY EY, EH AE, EH EY, AA AO AH, AA AE, AO OW, UH UW, AH ER, AH UH, AH OW, AH AE",
     0.25: "AH IH EH",
 }
+# Every cost is a whole number of these parts of 1.
+_UNITS, FAR = 20, 10
 _FAINT = frozenset({"AH", "IH", "T", "D", "HH", "R", "Y", "L", "N"})
 _GAPS = np.array([0.6 if phone in _FAINT else 0.9 for phone in PHONES], np.float32)
 
@@ -52,22 +54,28 @@ def pronounce(word: str, n: int) -> list[tuple[tuple[str, ...], float]]:
 
 
 def distances(rows: Array, wanted: tuple[str, ...]) -> Floats:
-    """Return at `[i, j, row]` the weighted edit distance of each row from `wanted[i:j]`."""
+    """Return at `[i, j, row]` the weighted edit distance of each row from `wanted[i:j]`.
+
+    Rows come longest first, so that those which still have a phone are a slice. The sums are made
+    in bytes, which is several times faster, and one that reaches `FAR` is infinite.
+    """
     targets = [PHONES.index(phone) for phone in wanted]
-    skipped = np.append(np.float32(0), _GAPS[targets].cumsum())
-    table = np.where(np.tri(len(skipped), dtype=bool).T, skipped - skipped[:, None], np.inf)
-    # With the longest first, the rows that still have a phone are a slice.
-    order = np.argsort(-np.count_nonzero(rows, axis=1), kind="stable")
-    costs = np.repeat(table.astype(np.float32)[:, :, None], len(rows), axis=2)
-    for column in rows[order].T:
-        heard = column[column > 0]
+    gaps, swaps = (np.rint(each * _UNITS).astype(np.uint8) for each in (_GAPS, _substitutions()))
+    skipped = np.append(0, gaps[targets].cumsum(dtype=np.int64))
+    table = np.where(np.tri(len(skipped), dtype=bool).T, skipped - skipped[:, None], FAR * _UNITS)
+    ceiling = np.full(len(rows), FAR * _UNITS, np.uint8)
+    costs = table.clip(max=FAR * _UNITS).astype(np.uint8)[:, :, None].repeat(len(rows), axis=2)
+    for column in rows.T[: np.count_nonzero(rows[:1])]:
+        heard = column[: np.count_nonzero(column)]
         active = costs[:, :, : len(heard)]
-        replaced = active[:, :-1] + _substitutions()[targets][:, heard]
-        active += _GAPS[heard]
+        replaced = active[:, :-1] + swaps[targets].take(heard, axis=1)
+        active += gaps.take(heard)
+        np.minimum(active, ceiling[: len(heard)], out=active)
         np.minimum(active[:, 1:], replaced, out=active[:, 1:])
         for j, target in enumerate(targets):
-            np.minimum(active[:, j + 1], active[:, j] + _GAPS[target], out=active[:, j + 1])
-    return costs.take(np.argsort(order), axis=2)
+            np.minimum(active[:, j + 1], active[:, j] + gaps[target], out=active[:, j + 1])
+    steps = np.arange(256, dtype=np.float32) / _UNITS
+    return np.where(steps < FAR, steps, np.float32(np.inf)).take(costs)
 
 
 @cache

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattiq.base.arrays import Bools, Floats, Longs, concatenated_ranges
+from lattiq.base.arrays import Array, Bools, Floats, Longs, concatenated_ranges
 from lattiq.index.budget import Budget
 from lattiq.index.lattice_segment import LatticeSegment
 from lattiq.index.lattice_walk import Trail
@@ -43,14 +43,14 @@ def find_alike(segment: LatticeSegment, reading: Reading, max_pause: int, budget
     steps, limits, phones = _steps(segment, reading, budget)
     index, trail = segment.index, Trail()
     gains = _EVIDENCE_PER_PHONE * phones
-    can_open = (steps[0, 1:] <= limits[1:, None]).any(axis=0)
+    can_open: Array = np.asarray((steps[0, 1:] <= limits[1:, None]).any(axis=0))
     arcs = firsts = _first_arcs(segment, reading, can_open, max_pause, budget)
     chances, nodes = index.posteriors(arcs), np.full(len(arcs), -1)
     promise = np.exp(gains[1:, None] - _SHARPNESS * steps[0, 1:]).max(axis=0)
     best = _best(chances * promise.take(index.words.take(arcs)))
     arcs, firsts, chances, nodes = arcs[best], firsts[best], chances[best], nodes[best]
     costs = steps[0].take(index.words.take(arcs), axis=1)
-    found = []
+    wanted, found = np.asarray((steps[1:] <= limits[:, None]).any(axis=(0, 1))), []
     while len(arcs):
         costs[costs > limits[:, None]] = costs[0] = np.inf
         odds = chances * np.exp(gains[:, None] - _SHARPNESS * costs)
@@ -58,8 +58,6 @@ def find_alike(segment: LatticeSegment, reading: Reading, max_pause: int, budget
         done = np.flatnonzero(odds[-1] > 0)
         found.append((firsts[done], arcs[done], odds[-1, done], nodes[done]))
         going = _best(odds[:-1].max(axis=0))
-        least = costs[:, going].min(axis=1, initial=np.inf)[:, None, None]
-        wanted = (least + steps <= limits[:, None]).any(axis=(0, 1))
         arcs, owners, pauses = index.following(arcs[going], wanted, max_pause, budget)
         owners, before = going[owners], costs
         firsts, nodes = firsts[owners], nodes[owners]
@@ -113,14 +111,10 @@ def _steps(
     budget.spend(size * size * len(segment.vocabulary) // 4)
     steps = np.full((size, size, len(segment.vocabulary)), np.inf, np.float32)
     phones, state = np.zeros(size, np.float32), 0
-    numbers, rows = segment.pronounced
-    groups = np.flatnonzero(np.diff(numbers, prepend=-1))
     for part, length in zip(reading.parts, sizes, strict=True):
         if isinstance(part, Sounds):
             own = slice(state, state + length + 1)
-            if len(rows):
-                least = np.minimum.reduceat(distances(rows, part.phones), groups, axis=2)
-                steps[own, own, numbers[groups]] = least
+            steps[own, own] = _word_distances(segment, part)
             phones[state + 1 : state + length + 1] = 1
         else:
             steps[state, state + 1, segment.vocabulary.select(part)] = 0
@@ -129,6 +123,23 @@ def _steps(
     steps[np.diag_indices(size)] = np.inf
     phones = phones.cumsum()
     return steps, _ALLOWANCE + _ALLOWANCE_PER_PHONE * phones, phones
+
+
+def _word_distances(segment: LatticeSegment, sounds: Sounds) -> Floats:
+    """Give each word the distances of its nearest pronunciation."""
+    numbers, rows = segment.pronounced
+    # A last row, which is far from everything, stands for the words that have no pronunciation.
+    table = distances(np.pad(rows, [(0, 1), (0, 0)]), sounds.phones)
+    table[:, :, -1] = np.inf
+    any_row = np.full(len(segment.vocabulary), len(rows))
+    any_row[numbers] = np.arange(len(rows))
+    least = table.take(any_row, axis=2)
+    others = np.flatnonzero(any_row[numbers] != np.arange(len(rows)))
+    while len(others):
+        words, firsts = np.unique(numbers[others], return_index=True)
+        least[:, :, words] = np.minimum(least[:, :, words], table[:, :, others[firsts]])
+        others = np.delete(others, firsts)
+    return least
 
 
 def _best(promise: Floats) -> Longs:

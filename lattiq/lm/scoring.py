@@ -1,16 +1,17 @@
-"""Scoring many sentences at once, one n-gram length at a time."""
+"""Scoring many sentences at once, so that their cache misses overlap."""
 
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from lattiq.base.arrays import Doubles, Floats, Ints, frozen
+from lattiq.base.arrays import Array, Doubles, Ints, frozen
 from lattiq.base.fields import Lines, WordTable
 from lattiq.base.jit import kernel
-from lattiq.lm.tables import SENTENCE_END, SENTENCE_START, UNKNOWN, Tables, find_children
+from lattiq.lm.tables import LANES, SENTENCE_END, SENTENCE_START, UNKNOWN, Tables, search_together
 
-_BATCH_CHARACTERS = 1 << 17
+_BATCH_SENTENCES = 4096
 
 
 class Tokens(NamedTuple):
@@ -24,14 +25,8 @@ def batches_of(sentences: Iterable[str]) -> Iterator[Lines]:
     """Cut sentences into words, a batch at a time."""
     if isinstance(sentences, str):
         raise TypeError("expected sentences, not one string: put it in a list")
-    batch, size = [], 0
-    for sentence in sentences:
-        batch.append(sentence)
-        size += len(sentence) + 1
-        if size > _BATCH_CHARACTERS:
-            yield _lines_of(batch)
-            batch, size = [], 0
-    if batch:
+    remaining = iter(sentences)
+    while batch := list(islice(remaining, _BATCH_SENTENCES)):
         yield _lines_of(batch)
 
 
@@ -53,14 +48,10 @@ def with_marks(words: Ints, offsets: Ints) -> Tokens:
 
 def token_costs(tables: Tables, tokens: Tokens) -> Doubles:
     """Return the cost of each token after those before it in its sentence, and 0 for `<s>`."""
-    nodes = tokens.words + 1
-    costs = tables.costs[nodes].astype(np.float64)
-    for _ in range(1, tables.order):
-        histories = np.roll(nodes, 1)
-        histories[tokens.starts] = -1
-        nodes = find_children(tables.offsets, tables.words, histories, tokens.words)
-        _lengthen(tables.costs, tables.backoffs, frozen(histories, np.int32), nodes, costs)
-    costs[tokens.starts] = 0.0
+    costs = np.zeros(len(tokens.words))
+    bounds = np.append(tokens.starts, np.int32(len(costs)))
+    pool, lanes = np.empty((5, LANES), np.int32), np.empty((3, LANES + 1), np.uint32)
+    _score(tables, frozen(tokens.words, np.int32), bounds, pool, lanes, costs)
     return costs
 
 
@@ -72,12 +63,36 @@ def _lines_of(sentences: list[str]) -> Lines:
 
 
 @kernel
-def _lengthen(
-    ngram_costs: Floats, backoffs: Floats, histories: Ints, nodes: Ints, costs: Doubles
+def _score(
+    tables: Tables, tokens: Ints, bounds: Ints, pool: Ints, lanes: Array, costs: Doubles
 ) -> None:
-    """Turn costs under histories of one word fewer into costs under these histories."""
-    for index in range(len(costs)):
-        # The empty history's back-off is 0, and loading both ways lets the loads overlap.
-        found = ngram_costs[np.uint32(max(nodes[index], 0))]
-        backed_off = costs[index] + backoffs[np.uint32(max(histories[index], 0))]
-        costs[index] = found if nodes[index] >= 0 else backed_off
+    """Each round, every sentence in the pool either reads a word or backs off once."""
+    places, ends, states, words, found = pool[0], pool[1], pool[2], pool[3], pool[4]
+    active, taken, contexts = 0, 0, len(tables.backoffs)
+    while active or taken + 1 < len(bounds):
+        while active < LANES and taken + 1 < len(bounds):
+            places[active], ends[active] = bounds[taken] + 1, bounds[taken + 1]
+            states[active] = 1 + SENTENCE_START if contexts > 1 else 0
+            active, taken = active + 1, taken + 1
+        for lane in range(active):
+            words[lane] = tokens[np.uint32(places[lane])]
+            # The search replaces each state by its child. The root's children need no search.
+            found[lane] = states[lane] if states[lane] else -1
+        search_together(tables.offsets, tables.words, found[:active], words, lanes, found)
+        remaining = 0
+        # With no branch on what was found, the loads of many sentences overlap.
+        for lane in range(active):
+            state, place = np.uint32(states[lane]), np.uint32(places[lane])
+            child = found[lane] if state else 1 + words[lane]
+            is_found = child >= 0
+            node = np.uint32(child if is_found else state)
+            cost, backoff, shorter = (
+                tables.costs[node],
+                tables.backoffs[state],
+                tables.suffixes[node],
+            )
+            costs[place] += cost if is_found else backoff
+            states[remaining] = node if is_found & (node < contexts) else shorter
+            places[remaining], ends[remaining] = place + is_found, ends[lane]
+            remaining += places[remaining] < ends[remaining]
+        active = remaining

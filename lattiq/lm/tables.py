@@ -23,7 +23,7 @@ IMPOSSIBLE = 99 * LN10
 MAX_NGRAMS = 2**31 - 2
 MAX_ORDER = 32
 
-_LANES = 256
+LANES = 256
 
 Allocator: TypeAlias = Callable[[int, Any], Array]  # like np.zeros
 
@@ -126,9 +126,7 @@ def find_children(offsets: Ints, node_words: Ints, states: Array, words: Array) 
     found = np.empty(len(states), np.int32)
     offsets, node_words = frozen(offsets, np.int32), frozen(node_words, np.int32)
     states, words = frozen(states, np.int32), frozen(words, np.int32)
-    _search_together(
-        offsets, node_words, states, words, np.empty((3, _LANES + 1), np.uint32), found
-    )
+    search_together(offsets, node_words, states, words, np.empty((3, LANES + 1), np.uint32), found)
     return found
 
 
@@ -178,14 +176,14 @@ def _step_each(tables: Tables, states: Ints, words: Ints, costs: Doubles, follow
 
 
 @kernel
-def _search_together(
+def search_together(
     offsets: Ints, node_words: Ints, states: Ints, words: Ints, lanes: Array, found: Ints
 ) -> None:
     """Advance many binary searches in turn, without branches, so that cache misses overlap."""
     queries, starts, sizes = lanes[0], lanes[1], lanes[2]
-    for first in range(0, len(states), _LANES):
+    for first in range(0, len(states), LANES):
         active = np.uint32(0)
-        for query in range(first, min(first + _LANES, len(states))):
+        for query in range(first, min(first + LANES, len(states))):
             state = np.uint32(max(states[query], 0))
             size = (offsets[state + 1] - offsets[state]) * (states[query] >= 0)
             queries[active], starts[active], sizes[active] = query, offsets[state], size

@@ -22,7 +22,7 @@ def test_distances_equal_the_recursive_definition():
             distance(a, b[1:]) + gaps[b[0]],
         )
 
-    wanted, *words = (tuple(rng.choices(range(1, 40), k=n)) for n in (5, 1, 6, 3, 4, 2))
+    wanted, *words = (tuple(rng.choices(range(1, 40), k=n)) for n in (5, 6, 4, 3, 2, 1))
     rows = np.array([[*word, *[0] * (6 - len(word))] for word in words], np.uint8)
     table = phonetics.distances(rows, tuple(phonetics.PHONES[phone] for phone in wanted))
     for i, j, row in np.ndindex(table.shape):
