@@ -1,20 +1,19 @@
-"""Jobs: `jobs.py [workers] [planning] [demo]`. Times are wall-clock, Ray's start included."""
+"""Jobs: `jobs.py [workers] [planning] [demo]`. Workers are timed with Ray's start."""
 
 import os
 import sys
 
 from common import LATTIQ, SPEECH, WORK, fresh, print_table, run, run_sections
 
-# The real planner, shard writer and commits, with a decoder that takes no time.
+# The real planner, shard writer and commits, of two passes, with a decoder that takes no time.
 PLANNING = """
 import sys
 from lattiq import Collection
 from lattiq.lattice import Lattice, Word
-from lattiq.speech import Recognizer
-from lattiq.jobs import DecodeOptions
+from lattiq.speech import Adaptation, Recognizer
 lattice = Lattice.from_words([Word("a", 0.0, 1.0)])
-Recognizer.decode = lambda *_: lattice
-report = Collection(sys.argv[2], workers=1).decode(sys.argv[1], DecodeOptions(adapt=False))
+Recognizer.decode, Recognizer.adapt = lambda *_: lattice, lambda *_: Adaptation()
+report = Collection(sys.argv[2], workers=1).decode(sys.argv[1])
 assert not report.failures
 """
 
@@ -37,9 +36,9 @@ def planning():
         (WORK / "many.csv").write_text("".join(["id,path,start,end,speaker\n", *lines]))
         command = [sys.executable, "-c", PLANNING, WORK / "many.csv"]
         first, again = run(*command, fresh("many")), run(*command, WORK / "many")
-        figures = (count, first.wall, first.peak_bytes / 1e6, again.wall, again.peak_bytes / 1e6)
+        figures = (count, first.cpu, first.peak_bytes / 1e6, again.cpu, again.peak_bytes / 1e6)
         rows.append([f"{each:,.0f}" for each in figures])
-    print_table(["Inputs", "Seconds", "Peak MB", "Again, seconds", "Peak MB"], rows)
+    print_table(["Inputs", "CPU seconds", "Peak MB", "Again, seconds", "Peak MB"], rows)
 
 
 def demo():

@@ -23,9 +23,8 @@ async def client(port, options, seed, deadline, statuses):
     while time.monotonic() < deadline:
         words = rng.choice(texts)
         phrase = " ".join(words[rng.randrange(len(words)) :][: rng.randint(1, 3)])
-        writer.write(
-            f"GET /v1/search?q=%22{quote(phrase)}%22{options} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode()
-        )
+        target = f"/v1/search?q=%22{quote(phrase)}%22{options}"
+        writer.write(f"GET {target} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
         head = await reader.readuntil(b"\r\n\r\n")
         await reader.readexactly(int(head.partition(b"content-length:")[2].split()[0]))
         statuses[int(head.split()[1])] += 1

@@ -154,7 +154,7 @@ def long():
         )
         soundfile.write(folder / f"{speaker}.flac", everything[-1], 16_000)
         joined[speaker] = " ".join(REFERENCES[name] for name in names)
-    run(*LATTIQ, "run", folder, "-o", fresh("timed"), "--lm", books_lm())
+    run(*LATTIQ, "run", folder, "-o", fresh("timed"), "--lm", books_lm(), "--workers", 1)
     apart = wer(REFERENCES, transcripts(talks(), "--pass", "rescored"))
     print(
         f"WER joined {wer(joined, transcripts(WORK / 'timed')):.1f}, apart {apart:.1f}", flush=True

@@ -294,6 +294,7 @@ def _bring_in(
     decoding = decoding_of(options)
     first = ingest(job, inputs, options, decoding, read)
     has_audio = any(each.kind is Kind.AUDIO for each in inputs)
+    inputs.clear()  # A million of them take as much memory as the next pass needs.
     if first and has_audio and options.adapt and options.tokens is None:
         return passes.adapt(job, decoding, first.name)
     return first.name if first else None

@@ -50,6 +50,7 @@ def ingest(
     of_kind = {kind: [each for each in speech if each.kind is kind] for kind in Kind}
     if of_kind[Kind.AUDIO]:
         _decode(job, decoding, target, of_kind[Kind.AUDIO], rows)
+        rows = job.rows(target.name) if len(of_kind[Kind.AUDIO]) < len(speech) else {}
     if of_kind[Kind.EMISSIONS]:
         _read_files(job, "decode", decoding, decoding.recipe, target, of_kind[Kind.EMISSIONS], rows)
     if of_kind[Kind.LATTICES]:

@@ -125,9 +125,10 @@ class Job:
         groups: Sequence[Sequence[Item]],
         rows: dict[str, Row],
     ) -> Counter[str]:
-        """Make the items and commit them to a pass, whose `rows` are kept up to date.
+        """Make the items and commit them to a pass, whose `rows` they replace.
 
-        A group's items go to one task where they fit.
+        A group's items go to one task where they fit. Documents that come out of files are added to
+        `rows`, since a later file may repeat an id. Others are not, to spare the driver's memory.
         """
         counts, cost = Counter[str](), sum(item.cost for group in groups for item in group)
         if not groups:
@@ -187,17 +188,14 @@ class Job:
         count = 0
         for row in made:
             new, old = row.description, rows.get(row.description.id)
-            if (
-                old
-                and target.parent is None
-                and not new.is_audio
-                and is_owned_elsewhere(old.description.path, new.path)
-            ):
+            is_from_file = target.parent is None and not new.is_audio
+            if old and is_from_file and is_owned_elsewhere(old.description.path, new.path):
                 self.report.failures.append(duplicate(new, old.description.path))
                 gone.append(row)
             else:
-                gone += [old] if old else []
-                rows[new.id], count = row, count + 1
+                gone += [rows.pop(new.id)] if old else []
+                rows |= {new.id: row} if is_from_file else {}
+                count += 1
         is_known = target.name == TEXT or self.writer.catalog.passes.get(target.name) == target
         added: list[Pass | Shard] = [*([] if is_known or not count else [target]), *outcome.shards]
         self.writer.commit([*map(addition, added), *deletions(gone)])

@@ -41,6 +41,16 @@ def new_name(folder: str, suffix: str) -> str:
     return f"{folder}/{name[:2]}/{name[2:]}{suffix}"
 
 
+def _values_of(column: Any) -> list[Any]:
+    """Equal strings become one object, since a driver may hold millions of rows."""
+    values: list[Any] = column.to_pylist()
+    return (
+        list(map(dict[Any, Any]().setdefault, values, values))
+        if column.type == pa.string()
+        else values
+    )
+
+
 def size_of(content: Content) -> int:
     return len(content) if isinstance(content, str) else content.num_arcs
 
@@ -150,7 +160,7 @@ class ShardReader:
                     column.validate(full=True)
             except pa.ArrowException as error:
                 raise damaged(self._path, f"not a readable shard ({error})") from None
-            listed = zip(*(column.to_pylist() for column in columns), strict=True)
+            listed = zip(*map(_values_of, columns), strict=True)
             for number, (*fields, seconds, size) in enumerate(listed, first):
                 if fields[0] not in self._shard.deleted:
                     yield Row(Description(*fields), self._shard.name, number, seconds, size)
