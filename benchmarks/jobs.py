@@ -32,7 +32,7 @@ def workers():
 def planning():
     rows, files = [], sorted((SPEECH / "audio").iterdir())
     for count in 100_000, 1_000_000:
-        lines = (f"clip-{n},{files[n % len(files)]},0,1,{n % 5000}\n" for n in range(count))
+        lines = (f"clip-{n},{files[n % len(files)]},0,1,{n // 20}\n" for n in range(count))
         (WORK / "many.csv").write_text("".join(["id,path,start,end,speaker\n", *lines]))
         command = [sys.executable, "-c", PLANNING, WORK / "many.csv"]
         first, again = run(*command, fresh("many")), run(*command, WORK / "many")

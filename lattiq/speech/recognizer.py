@@ -18,7 +18,7 @@ from lattiq.speech.decoder.triphones import Triphones
 from lattiq.speech.features import FRAME_SHIFT, compute_features, power_spectra
 from lattiq.speech.language import Language
 from lattiq.speech.presets import PRESETS, choose
-from lattiq.speech.segmentation import utterances
+from lattiq.speech.segmentation import Utterance, utterances
 from lattiq.speech.voice import Voice
 
 
@@ -65,17 +65,15 @@ class Recognizer:
         Raises:
             InputError: the audio is unreadable, empty or truncated.
         """
-        if adaptation is None:
-            speaker, decoder = Speaker(self._voice.model, Adaptation()), self._first_pass
-        else:
-            if adaptation is not self._speaker.adaptation:
-                self._speaker = Speaker(self._voice.model, adaptation)
-            speaker, decoder = self._speaker, self._second_pass
-        pieces = [
-            decoder.decode(speaker.costs(key_of(samples), power_spectra(samples)), start)
-            for start, samples in utterances(as_audio(audio))
-        ]
-        return concatenate(pieces)
+        return self._decode(utterances(as_audio(audio)), adaptation)
+
+    def decode_again(self, audio: Audio | PathLike, first: Lattice) -> Lattice:
+        """Decode each five minutes adapted to themselves, as a long recording's voices change."""
+        words, parts = best_path(first, confidences=True), []
+        for stretch in _stretches(utterances(as_audio(audio))):
+            adaptation = estimate(self._voice.model, list(self._aligned(stretch, words)))
+            parts.append(self._decode(stretch, adaptation))
+        return concatenate(parts)
 
     def adapt(self, recordings: Iterable[tuple[Audio | PathLike, Lattice]]) -> Adaptation:
         """Learn a speaker from recordings and their first-pass lattices.
@@ -83,7 +81,11 @@ class Recognizer:
         It reads no more than the first five minutes, and changes nothing with under two seconds.
         """
         evidence, frames = [], 0
-        for each in chain.from_iterable(self._aligned(*pair) for pair in recordings):
+        aligned = (
+            self._aligned(utterances(as_audio(audio)), best_path(lattice, confidences=True))
+            for audio, lattice in recordings
+        )
+        for each in chain.from_iterable(aligned):
             evidence.append(each)
             frames += len(each.senones)
             if frames >= ENOUGH_FRAMES:
@@ -102,9 +104,21 @@ class Recognizer:
         weighted = replace(settings, lm_weight=self._voice.model.lm_weight)
         return Decoder(self._network, weighted, FRAME_SHIFT)
 
-    def _aligned(self, audio: Audio | PathLike, lattice: Lattice) -> Iterator[Evidence]:
-        words = best_path(lattice, confidences=True)
-        for utterance in utterances(as_audio(audio)):
+    def _decode(self, pieces: Iterable[Utterance], adaptation: Adaptation | None) -> Lattice:
+        if adaptation is None:
+            speaker, decoder = Speaker(self._voice.model, Adaptation()), self._first_pass
+        else:
+            if adaptation is not self._speaker.adaptation:
+                self._speaker = Speaker(self._voice.model, adaptation)
+            speaker, decoder = self._speaker, self._second_pass
+        lattices = [
+            decoder.decode(speaker.costs(key_of(samples), power_spectra(samples)), start)
+            for start, samples in pieces
+        ]
+        return concatenate(lattices)
+
+    def _aligned(self, pieces: Iterable[Utterance], words: list[Word]) -> Iterator[Evidence]:
+        for utterance in pieces:
             said = [w for w in words if utterance.start <= (w.start + w.end) / 2 < utterance.end]
             if said and (evidence := self._evidence(utterance.samples, said)):
                 yield evidence
@@ -121,3 +135,13 @@ class Recognizer:
         confidences = np.array([*(word.confidence for word in words), 1], np.float32)
         trust, is_speech = confidences[alignment.words], alignment.words != SILENT
         return Evidence(key_of(samples), spectra, alignment.senones, trust, is_speech)
+
+
+def _stretches(pieces: Iterable[Utterance]) -> Iterator[list[Utterance]]:
+    stretch: list[Utterance] = []
+    for utterance in pieces:
+        if stretch and utterance.start - stretch[0].start >= ENOUGH_FRAMES * FRAME_SHIFT:
+            yield stretch
+            stretch = []
+        stretch.append(utterance)
+    yield stretch

@@ -53,8 +53,11 @@ class Adapting:
     def make(self, item: Item, counts: Counter[str]) -> Iterator[Product]:
         recognizer = _recognizer(self.decoding)
         assert isinstance(recognizer, Recognizer)
-        adaptation = _adaptation(recognizer, item.sources)
-        yield item.description, recognizer.decode(_audio(item.description), adaptation)
+        own, audio = item.description, _audio(item.description)
+        if len(item.sources) == 1 and item.sources[0].row.description.id == own.id:
+            yield own, recognizer.decode_again(audio, item.sources[0].lattice())
+        else:
+            yield own, recognizer.decode(audio, _adaptation(recognizer, item.sources))
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from lattiq import lm
 from lattiq.errors import InputError, LattiqError
 from lattiq.lattice import best_path
 from lattiq.speech import Adaptation, Audio, Recognizer
+from lattiq.speech import recognizer as module
 from lattiq.speech.audio import read_clip
 from lattiq.speech.features import cepstra, power_spectra
 
@@ -142,3 +143,22 @@ def test_a_list_of_sentences_is_a_grammar(sample, tmp_path):
     (tmp_path / "bad.txt").write_text("call 日本\n", "utf-8")
     with pytest.raises(InputError, match="cannot pronounce '日本'"):
         Recognizer(grammar=tmp_path / "bad.txt")
+
+
+def test_each_stretch_of_a_long_recording_is_adapted_to_itself(
+    recognizer, sample, tmp_path, monkeypatch
+):
+    voices = np.concatenate([soundfile.read(path)[0] for path, _ in sample.values()] * 2)
+    soundfile.write(tmp_path / "long.wav", voices, 16_000)
+    first, heard = recognizer.decode(tmp_path / "long.wav"), []
+
+    def estimate(model, evidence, original=module.estimate):
+        heard.append(sum(len(each.senones) for each in evidence) / 100)
+        return original(model, evidence)
+
+    monkeypatch.setattr(module, "ENOUGH_FRAMES", 1_000)
+    monkeypatch.setattr(module, "estimate", estimate)
+    again = best_path(recognizer.decode_again(tmp_path / "long.wav", first))
+    assert len(heard) > 1 and sum(heard) == pytest.approx(len(voices) / 16_000, abs=1)
+    said = " ".join([word for _, words in sample.values() for word in words] * 2)
+    assert jiwer.wer(said, " ".join(word.text for word in again)) < 0.4
