@@ -78,7 +78,10 @@ def test_a_stopped_driver_leaves_no_process_and_the_job_resumes(tmp_path, stop):
     (tmp_path / "all.csv").write_text("\n".join(["id,path", *rows]))
     command = ["decode", tmp_path / "all.csv", "--no-adapt", "-o"]
     with subprocess.Popen(
-        [*LATTIQ, *command, tmp_path / "c", "--workers", "2"], stderr=subprocess.PIPE
+        [*LATTIQ, *command, tmp_path / "c", "--workers", "2"],
+        stderr=subprocess.PIPE,
+        # As in a terminal: a shell's background job would pass on that Ctrl-C is ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as driver:
         until(
             lambda: (
