@@ -1,12 +1,11 @@
 """A user's own morphology for search: a UniMorph table, or a transducer from forms to analyses."""
 
-import hashlib
 from collections.abc import Iterator
 from pathlib import Path
 
 from lattiq.base.arrayfile import MAGIC, read_arrays, write_arrays
 from lattiq.base.cache import cached
-from lattiq.base.files import PathLike, open_binary
+from lattiq.base.files import PathLike, content_digest, open_binary
 from lattiq.base.textfile import read_lines
 from lattiq.errors import InputError
 from lattiq.text.morphology import Analysis, Lexicon
@@ -26,8 +25,7 @@ def load_lexicon(path: PathLike) -> Lexicon:
 
         is_openfst = head.startswith(_OPENFST_MAGIC)
         return Analyser.from_openfst(path) if is_openfst else Analyser.from_grammar(path)
-    with Path(path).open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()[:24]
+    digest = content_digest(path)[:24]
     return cached(f"table-{_VERSION}-{digest}", lambda target: _compile(path, target), _Table)
 
 
