@@ -5,7 +5,8 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Annotated, Any, NoReturn
 
@@ -27,9 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         # Files and pipes get UTF-8 whatever the locale, since that is how they are read back.
         sys.stdout.reconfigure(encoding="utf-8")
-    previous_handler = signal.signal(signal.SIGTERM, _terminate)
     try:
-        with warnings.catch_warnings():
+        with _unwinding_on_sigterm(), warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = _show_warning
             _application(arguments[0] if arguments else "")(arguments, prog_name="lattiq")
@@ -40,8 +40,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         _fail(f"{error.filename}: {cause}" if error.filename else cause)
     except MemoryError:
         _fail("out of memory")
-    finally:
-        signal.signal(signal.SIGTERM, previous_handler)
     raise SystemExit(0)
 
 
@@ -87,9 +85,23 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
-def _terminate(number: int, _: object) -> NoReturn:
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
     """Unwind as on Ctrl-C, so that workers are stopped and temporary files removed."""
-    raise SystemExit(128 + number)
+    stops: list[SystemExit] = []
+
+    def stop(number: int, _: object) -> NoReturn:
+        stops.append(SystemExit(128 + number))
+        raise stops[0]
+
+    previous_handler = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous_handler)
+        # Raised inside a call to Ray, it comes out with another status.
+        if stops:
+            raise stops[0]
 
 
 def _fail(message: str) -> NoReturn:

@@ -7,8 +7,8 @@ import socket
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from subprocess import DEVNULL, PIPE, Popen
 from typing import Any
@@ -17,6 +17,7 @@ from lattiq import __version__
 from lattiq.errors import LattiqError
 from lattiq.workers.local_ray import (
     LOOPBACK,
+    NO_IMPLICIT_START,
     NO_STATISTICS,
     ONE_THREAD,
     environment,
@@ -37,66 +38,92 @@ class Cluster:
 
     def __init__(self, workers: int | None, address: str | None, cores: int) -> None:
         self._workers, self._cleanup = workers, ExitStack()
+        self._pending: set[object] = set()
+        self._is_closed = False
         try:
-            if not is_ray_running():
+            if is_ray_running():
+                # Leaving a Ray ends our tasks, but the caller's own is not ours to leave.
+                self._cleanup.callback(self._cancel_pending)
+            else:
                 self._connect(address, workers or cores)
         except BaseException:
             self.close()
             raise
-        import ray
+        self._remote = self._ray.remote(_guarded)
 
-        self._ray: Any = ray
-        # The executor does the retrying. With no retries, Ray does not repeat a task that ran out
-        # of memory either, which it otherwise does without end.
-        self._remote = ray.remote(num_cpus=1, max_retries=0)(_guarded)
+    @property
+    def _ray(self) -> Any:
+        # A call to a Ray that has been shut down starts another, with Ray's own defaults.
+        if self._is_closed or not is_ray_running():
+            raise LattiqError("Ray has been shut down")
+        return sys.modules["ray"]
 
     def close(self) -> None:
-        self._cleanup.close()
+        try:
+            with _keeping_sigterm_handler():
+                self._cleanup.close()
+        finally:
+            self._is_closed = True
 
     def slots(self) -> int:
         return self._workers or max(int(self._ray.cluster_resources().get("CPU", 0)), 1)
 
-    def submit(self, function: Callable[[Any], Any], item: Any) -> object:
-        return self._remote.remote(function, item)
+    def submit(self, function: Callable[[Any], Any], item: Any, node: str | None = None) -> object:
+        strategies = self._ray.util.scheduling_strategies
+        place = node and strategies.NodeAffinitySchedulingStrategy(node, soft=False)
+        # The executor does the retrying. With no retries, Ray does not repeat a task that ran out
+        # of memory either, which it otherwise does without end.
+        remote = self._remote.options(num_cpus=1, max_retries=0, scheduling_strategy=place)
+        handle: object = remote.remote(function, item)
+        self._pending.add(handle)
+        return handle
 
     def wait(self, handles: Sequence[object], seconds: float) -> list[object]:
         return list(self._ray.wait(list(handles), timeout=seconds)[0])
 
-    def cancel(self, handle: object) -> None:
+    def cancel(self, handle: object) -> bool:
+        """Stop a task, unless it has finished: Ray aborts if one is cancelled as it returns."""
+        if self.wait([handle], seconds=0):
+            return False
+        self._pending.discard(handle)
         self._ray.cancel(handle, force=True)
+        return True
 
     def result(self, handle: object) -> Any:
         """Return what the task returned, or the exception that stopped it."""
         try:
-            return self._ray.get(handle)
+            outcome = self._ray.get(handle)
         except self._ray.exceptions.RayError as error:
             if isinstance(error, self._ray.exceptions.RayTaskError):
-                return error.cause
-            ran_out = isinstance(error, self._ray.exceptions.OutOfMemoryError)
-            return WorkerLost("its worker ran out of memory" if ran_out else "its worker died")
+                outcome = error.cause
+            elif isinstance(error, self._ray.exceptions.OutOfMemoryError):
+                outcome = WorkerLost("its worker ran out of memory")
+            else:
+                outcome = WorkerLost("its worker died")
+        self._pending.discard(handle)
+        return outcome
 
     def on_each_node(self, function: Callable[[Any], Any], item: Any) -> dict[str, Any]:
         """Return the result or the exception from each node that has CPUs, by a name for it."""
-        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
-
         handles = {
-            f"{node['NodeManagerHostname']} ({node['NodeID'][:8]})": self._remote.options(
-                scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
-            ).remote(function, item)
+            f"{node['NodeManagerHostname']} ({node['NodeID'][:8]})": self.submit(
+                function, item, node["NodeID"]
+            )
             for node in self._ray.nodes()
             if node["Alive"] and node["Resources"].get("CPU")
         }
         return {name: self.result(handle) for name, handle in handles.items()}
 
+    def _cancel_pending(self) -> None:
+        for handle in list(self._pending) if is_ray_running() else ():
+            self.cancel(handle)
+
     def _connect(self, address: str | None, cpus: int) -> None:
-        if threading.current_thread() is threading.main_thread():
-            # Ray replaces the handler with one that skips our clean-up.
-            handler = signal.getsignal(signal.SIGTERM)
-            self._cleanup.callback(signal.signal, signal.SIGTERM, handler)
-        if address:
-            self._join(address)
-        else:
-            self._start(cpus)
+        with _keeping_sigterm_handler():
+            if address:
+                self._join(address)
+            else:
+                self._start(cpus)
 
     def _start(self, cpus: int) -> None:
         # A socket's path ends at 107 bytes, and Ray adds some 70 to this one.
@@ -135,7 +162,7 @@ class Cluster:
             except (OSError, ValueError, OverflowError) as error:
                 raise LattiqError(f"no Ray cluster answers at {address}: {error}") from None
         is_local = host in ("127.0.0.1", "localhost", "[::1]")
-        with environment(NO_STATISTICS | (LOOPBACK if is_local else {})):
+        with environment(NO_STATISTICS | NO_IMPLICIT_START | (LOOPBACK if is_local else {})):
             import ray
 
             self._cleanup.callback(ray.shutdown)
@@ -143,6 +170,17 @@ class Cluster:
                 ray.init(address, **_QUIET)
             except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
                 raise LattiqError(f"cannot join the Ray cluster at {address}: {error}") from None
+
+
+@contextmanager
+def _keeping_sigterm_handler() -> Iterator[None]:
+    """Ray installs a handler that prints a stack dump, and removes any when it shuts down."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)
 
 
 def _descendants() -> set[int]:

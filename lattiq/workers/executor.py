@@ -155,19 +155,16 @@ class _Schedule(Generic[_Task]):
         self._running: dict[object, _Attempt[_Task]] = {}
 
     def run(self, tasks: Iterator[_Task]) -> Iterator[tuple[_Task, Any]]:
-        try:
+        """Closing the cluster ends what is left running. This generator may outlive it."""
+        self._fill(tasks)
+        while self._in_order:
+            if not self._in_order[0].is_done:
+                self._collect()
+            elif (first := self._in_order.popleft()).parts:
+                self._in_order.extendleft(reversed(first.parts))
+            else:
+                yield first.task, first.outcome
             self._fill(tasks)
-            while self._in_order:
-                if not self._in_order[0].is_done:
-                    self._collect()
-                elif (first := self._in_order.popleft()).parts:
-                    self._in_order.extendleft(reversed(first.parts))
-                else:
-                    yield first.task, first.outcome
-                self._fill(tasks)
-        finally:
-            for handle in self._running:
-                self._cluster.cancel(handle)
 
     def _fill(self, tasks: Iterator[_Task]) -> None:
         for _ in range(self._cluster.slots() - len(self._running)):
@@ -187,8 +184,7 @@ class _Schedule(Generic[_Task]):
         for handle in self._cluster.wait(list(self._running), seconds=0.5):
             self._settle(self._running.pop(handle), self._cluster.result(handle))
         for handle, attempt in list(self._running.items()):
-            if time.monotonic() > attempt.deadline and not self._cluster.wait([handle], seconds=0):
-                self._cluster.cancel(handle)
+            if time.monotonic() > attempt.deadline and self._cluster.cancel(handle):
                 cause = f"it took more than {self._time_limit(attempt.task):,.0f} s"
                 self._settle(self._running.pop(handle), WorkerLost(cause))
 

@@ -16,6 +16,8 @@ ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
 NO_STATISTICS = {"RAY_USAGE_STATS_ENABLED": "0"}
+# Otherwise any call to a Ray that is not running starts one, without these settings.
+NO_IMPLICIT_START = {"RAY_ENABLE_AUTO_CONNECT": "0"}
 # Despite its name, this selects loopback on Linux too. Ray reads it when it is imported.
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
@@ -25,11 +27,13 @@ def private_environment(home: Path) -> dict[str, str]:
 
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
     # Ray would make a token itself, and say so on standard output.
-    (home / ".ray").mkdir(exist_ok=True)
-    (home / ".ray" / "auth_token").write_text(os.urandom(32).hex())
+    token = home / ".ray" / "auth_token"
+    token.parent.mkdir(mode=0o700, exist_ok=True)
+    token.touch(mode=0o600)
+    token.write_text(os.urandom(32).hex())
     # With another home, workers would not find the user's cache or `pip install --user` packages.
     places = {CACHE_VARIABLE: str(cache_folder()), "PYTHONUSERBASE": site.getuserbase()}
-    return {**NO_STATISTICS, **LOOPBACK, **ONE_THREAD, **places, "HOME": str(home)}
+    return NO_STATISTICS | NO_IMPLICIT_START | LOOPBACK | ONE_THREAD | places | {"HOME": str(home)}
 
 
 @contextmanager

@@ -31,6 +31,51 @@ print("ADDRESS", cluster.address, flush=True)
 input()
 """
 
+INTERRUPTED = """
+import os, sys, time
+from pathlib import Path
+import psutil
+from lattiq import LattiqError
+from lattiq.workers import Executor
+
+whose, mark = sys.argv[1], Path(sys.argv[2])
+if whose == "borrowed":
+    import ray
+    ray.init(os.environ["RAY_ADDRESS"])
+
+def task(is_first):
+    if not is_first:
+        mark.with_suffix(".new").write_text(str(os.getpid()))
+        mark.with_suffix(".new").rename(mark)
+    while not (is_first and mark.exists()):
+        time.sleep(0.05)
+
+try:
+    with Executor(2) as executor:
+        executor.width()
+        # Whatever goes wrong below, no Ray starts with its defaults.
+        import ray
+        from ray._private import auto_init_hook
+        assert not auto_init_hook.enable_auto_connect
+        auto_init_hook.enable_auto_connect = True
+        ray.init = lambda *_, **__: print("started again")
+        outcomes = executor.outcomes(task, [True, False])
+        for _ in outcomes:
+            worker = psutil.Process(int(mark.read_text()))
+            raise KeyboardInterrupt
+except KeyboardInterrupt:
+    del outcomes
+try:
+    list(executor.map(abs, [1]))
+except LattiqError as error:
+    print(error)
+try:
+    while worker.status() != psutil.STATUS_ZOMBIE:
+        time.sleep(0.05)
+except psutil.NoSuchProcess:
+    pass
+"""
+
 
 def until(condition, seconds=90):
     deadline = time.monotonic() + seconds
@@ -91,12 +136,16 @@ def test_a_stopped_driver_leaves_no_process_and_the_job_resumes(tmp_path, stop):
         )
         family = psutil.Process(driver.pid).children(recursive=True)
         driver.send_signal(stop)
-        assert driver.wait(30) != 0
+        assert driver.wait(30) == (-stop if stop == signal.SIGKILL else 128 + stop)
         until(lambda: not any(map(is_running, family)), 30)
-        assert b"Traceback" not in driver.stderr.read()
+        assert [line for line in driver.stderr if not line.startswith(b"decode")] == []
     assert "already done" in lattiq(*command, tmp_path / "c", "--workers", 1).err
     lattiq(*command, tmp_path / "expected", "--workers", 1)
     assert content_of(tmp_path / "c") == content_of(tmp_path / "expected")
+
+
+def test_an_interrupted_job_ends_its_tasks_and_starts_no_other_ray(tmp_path):
+    interrupt("private", tmp_path)
 
 
 @pytest.fixture(scope="module")
@@ -175,6 +224,19 @@ def test_a_submitted_job_finds_its_cluster_in_the_environment(address, monkeypat
     monkeypatch.setenv("RAY_ADDRESS", address)
     with Executor() as executor:
         assert executor.width() == 3
+
+
+def interrupt(whose, folder):
+    """Stop between two results, as Ctrl-C does in a commit, and wait for the other task to end."""
+    command = [sys.executable, "-c", INTERRUPTED, whose, folder / "worker"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stdout) == (0, "Ray has been shut down\n"), done.stderr
+
+
+@pytest.mark.parametrize("whose", ["joined", "borrowed"])
+def test_an_interrupted_job_ends_its_tasks_on_a_cluster(tmp_path, address, monkeypatch, whose):
+    monkeypatch.setenv("RAY_ADDRESS", address)
+    interrupt(whose, tmp_path)
 
 
 def test_the_inputs_at_fault_end_up_alone_and_named(tmp_path, address, unreliable):
