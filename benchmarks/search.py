@@ -126,6 +126,7 @@ def text():
         (WORK / "library", '"take a walk"'),
         (talks(), "child"),
         (talks(), "20"),
+        (talks(), "zorblet"),
     ):
         wall = min(run(*LATTIQ, "search", collection, query).wall for _ in range(3))
         print(f"lattiq search {collection.name} {query}: {wall:.2f} s", flush=True)
@@ -148,7 +149,7 @@ def speech():
         queries = phrases(texts, length)
         by_sound = [q for q in queries if any(term.sounds for term in searcher.explain(q))]
         known = [query for query in queries if query not in by_sound]
-        for kind, some in ("known", known), ("one unknown", by_sound):
+        for kind, some in ("all", queries), ("known", known), ("one unknown", by_sound):
             rows.append([f"{length} words, {kind}: {len(some)}", *latencies(searcher.search, some)])
     rows.append(["1 word: 200", *latencies(searcher.search, phrases(texts, 1, 200))])
     print_table(["Phrases", "Mean ms", "Median", "99th percentile"], rows)

@@ -24,7 +24,8 @@ _Result = TypeVar("_Result")
 
 # Enough that one slow query holds up no other. More would only contend for the interpreter.
 _THREADS = 4
-_QUICK_HITS, _QUICK_SEGMENTS, _QUICK_STEPS = 50, 32, 100_000
+_QUICK_HITS, _QUICK_SEGMENTS = 50, 32
+_QUICK_LIMITS: dict[str, Any] = {"max_steps": 500_000, "timeout": 0.05}
 _PLAIN_QUERY = re.compile(r"""[\w '’"=-]{1,80}""")
 _FAILURES: dict[int | str, dict[str, Any]] = {
     status: {"model": schemas.Failure} for status in (400, 404, 422, 503)
@@ -87,7 +88,7 @@ def version_1(service: Service) -> APIRouter:
         if service.is_plain(request):
             with suppress(BudgetExceeded):
                 searcher.refresh()
-                quick = searcher.search(request.q, max_steps=_QUICK_STEPS, **options)
+                quick = searcher.search(request.q, **_QUICK_LIMITS, **options)
                 return json_response(_answer(quick))
 
         def work(seconds: float) -> Response:

@@ -45,8 +45,8 @@ def create_app(
 ) -> FastAPI:
     """Return the ASGI application. `options` are a `Searcher`'s."""
     searcher = Searcher(collection, **options)
-    # Compiling a dictionary or a grammar takes longer than a request may.
-    searcher.explain("lattiq 1")
+    # Compiling a dictionary, a grammar or a kernel takes longer than a request may.
+    list(searcher.search_many(["lattiq", "101"]))
     # FastAPI's own documentation pages load scripts from other sites.
     app = FastAPI(title="lattiq", version=__version__, docs_url=None, redoc_url=None)
     app.include_router(version_1(Service(searcher, options.get("pass_name"), timeout)))

@@ -3,6 +3,7 @@
 Numba is imported when a kernel is first called, so importing a module of kernels is free.
 """
 
+import sys
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
@@ -37,6 +38,10 @@ class Kernel:
     def _numba_type_(self) -> Any:
         # Numba asks for this when one kernel calls another.
         return self.dispatcher._numba_type_
+
+
+def is_numba_loaded() -> bool:
+    return "numba" in sys.modules
 
 
 def kernel(function: _Function) -> _Function:

@@ -17,11 +17,13 @@ from typing import Any
 
 import numba
 from numba.core import compiler, serialize
+from numba.core.runtime import rtsys
 
 from lattiq import __version__
 from lattiq.base.cache import cache_folder
 from lattiq.base.files import replacing
 from lattiq.base.jit import Kernel
+from lattiq.base.prefetch import prefetch
 
 
 class KernelCache:
@@ -32,13 +34,15 @@ class KernelCache:
         self.cache_path = cache_folder() / "kernels"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         try:
             stored = self._path(signature, context.codegen()).read_bytes()
         except OSError:
             return None
         if stored[:4] != _checksum(stored[4:]):
             return None
+        # Compiled code needs only the runtime. Numba's own cache loads all of the compiler's
+        # tables too, which takes longer than importing it.
+        rtsys.initialize(context)
         return compiler.CompileResult._rebuild(context, *pickle.loads(stored[4:]))
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -85,4 +89,4 @@ def _source_digest(module: str) -> str:
 
 def _is_compiled_in(value: Any) -> bool:
     is_record = isinstance(value, type) and issubclass(value, tuple)
-    return is_record or isinstance(value, Kernel | numba.core.extending._Intrinsic)
+    return is_record or value is prefetch or isinstance(value, Kernel)

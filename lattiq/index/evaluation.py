@@ -63,8 +63,8 @@ class Evaluator:
             if isinstance(segment, TextSegment) and not self._plan.substrings:
                 spans = segment.whole_words(spans)
             if isinstance(segment, LatticeSegment) and (readings := self._plan.readings(query)):
-                pause = self._plan.max_pause
-                alike = [find_alike(segment, each, pause, self._budget) for each in readings]
+                limits = self._plan.sound_floor, self._plan.max_pause, self._budget
+                alike = [find_alike(segment, reading, *limits) for reading in readings]
                 spans = self._distinct(Spans.joined([spans, *alike]))
             if self._live is None:
                 return spans

@@ -9,7 +9,7 @@ import numpy as np
 
 from lattiq.base.arrays import Array, Doubles, Longs, concatenated_ranges, offsets_of
 from lattiq.base.files import PathLike
-from lattiq.index.factor_transducer import LONGEST_PAUSE_MS
+from lattiq.index.factor_transducer import LONGEST_PAUSE_MS, grades_of
 from lattiq.index.segment import Metadata, SegmentStats, write_segment
 from lattiq.index.spans import pooled
 from lattiq.index.store import narrowed
@@ -163,6 +163,7 @@ def _pauses(silent: _Arcs, spoken: _Arcs, masses: Doubles, times: Longs, floor: 
 
 
 def _laid_end_to_end(documents: list[_Document], renumbered: Longs) -> dict[str, Array]:
+    """Small segments get the array types of large ones, so that kernels are compiled once."""
     # The gap keeps spans of neighbouring documents from touching.
     bounds = offsets_of([document.duration + 2 for document in documents])
     states = offsets_of([len(document.columns["times"]) for document in documents])
@@ -172,7 +173,7 @@ def _laid_end_to_end(documents: list[_Document], renumbered: Longs) -> dict[str,
         values = np.concatenate(parts) if parts else np.zeros(0, np.int32)
         if shifts is None:
             return values
-        return narrowed(values + np.repeat(shifts[:-1], [len(part) for part in parts]))
+        return narrowed(values + np.repeat(shifts[:-1], [len(part) for part in parts]), np.uint32)
 
     arrays = {
         "bounds": bounds,
@@ -182,15 +183,18 @@ def _laid_end_to_end(documents: list[_Document], renumbered: Longs) -> dict[str,
         "best_middles": joined("best_middles", bounds).astype(np.int64),
         "best_words": narrowed(renumbered[joined("best_words")]),
         "arc_sources": joined("arc_sources", states),
-        "arc_words": narrowed(renumbered[joined("arc_words")]),
+        "arc_words": narrowed(renumbered[joined("arc_words")], np.uint16),
     }
     for kind, sources in ("arc", arrays["arc_sources"]), ("pause", joined("pause_sources", states)):
-        arrays[f"{kind}_offsets"] = narrowed(offsets_of(np.bincount(sources, minlength=states[-1])))
+        offsets = offsets_of(np.bincount(sources, minlength=states[-1]))
+        arrays[f"{kind}_offsets"] = narrowed(offsets, np.uint32)
         arrays[f"{kind}_targets"] = joined(f"{kind}_targets", states)
         arrays[f"{kind}_weights"] = joined(f"{kind}_weights")
     words = arrays["arc_words"]
     arrays["start_offsets"] = offsets_of(np.bincount(words, minlength=len(renumbered)))
     arrays["start_arcs"] = np.argsort(words, kind="stable").astype(arrays["arc_offsets"].dtype)
+    chances = arrays["masses"].take(arrays["arc_sources"]) * arrays["arc_weights"]
+    arrays["start_grades"] = grades_of(chances).take(arrays["start_arcs"])
     arrays |= _signatures(arrays)
     starts, ends = (arrays["times"][arrays[end]] for end in ("arc_sources", "arc_targets"))
     arrays["longest_word"] = (ends - starts).max(initial=0, keepdims=True)

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from lattiq.base.arrays import Array, Doubles, Longs
+from lattiq.base.arrays import Doubles, Longs
 from lattiq.index.automata import START, Dfa, determinize
 from lattiq.index.budget import Budget
 from lattiq.index.factor_transducer import FactorTransducer
 from lattiq.index.lattice_walk import Matches, walk
 from lattiq.index.pattern import Pattern
-from lattiq.index.phonetics import pronunciations
+from lattiq.index.phonetics import Lexicon, pronunciations
 from lattiq.index.results import Alternative
 from lattiq.index.segment import Excerpt, Segment
 from lattiq.index.spans import ELLIPSIS, Spans, leaders, pooled, strongest
@@ -111,14 +111,8 @@ class LatticeSegment(Segment):
         return self._best_middles.searchsorted(places)
 
     @cached_property
-    def pronounced(self) -> tuple[Longs, Array]:
-        """The number of the word of each pronunciation, and its phones, the longest first."""
-        table = pronunciations()
-        known = {word: number for number, word in enumerate(self.vocabulary.words)}
-        numbers = np.array([known.get(word, 0) for word in table.words])
-        rows = np.flatnonzero(numbers)
-        rows = rows[np.argsort(-np.count_nonzero(table.phones[rows], axis=1), kind="stable")]
-        return numbers[rows], table.phones[rows]
+    def lexicon(self) -> Lexicon:
+        return pronunciations().lexicon_of(self.vocabulary.words)
 
     def _determinize(self, pattern: Pattern) -> Dfa:
         select = self.vocabulary.select

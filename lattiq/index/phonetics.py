@@ -1,21 +1,23 @@
-"""How the recogniser's words sound, and how far that is from a word that it does not know."""
+"""How the recogniser's words sound, and which phones are heard as which."""
 
+from collections.abc import Sequence
 from functools import cache
 from itertools import permutations
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from lattiq import __version__
 from lattiq.base.arrayfile import pack_words, read_arrays, unpack_words, write_arrays
-from lattiq.base.arrays import Array, Floats
+from lattiq.base.arrays import Bytes, Ints, concatenated_ranges, frozen, offsets_of
 from lattiq.base.cache import cached
 
-_KIND, _VERSION = "table of pronunciations", 1
+_KIND, _VERSION = "table of pronunciations", 2
 _MAX_PHONES = 16
 _VOWELS = "AA AE AH AO AW AY EH ER EY IH IY OW OY UH UW"
 _CONSONANTS = "B CH D DH F G HH JH K L M N NG P R S SH T TH V W Y Z ZH"
-# Phone 0 is padding.
+# Phone 0 ends a word.
 PHONES = ("", *_VOWELS.split(), *_CONSONANTS.split())
 
 # What it costs to hear one phone of a group as another. Any other substitution costs 1.
@@ -27,9 +29,23 @@ _CONFUSIONS = {
     0.25: "AH IH EH",
 }
 # Every cost is a whole number of these parts of 1.
-_UNITS, FAR = 20, 10
+UNITS = 20
+FAR = 10_000
 _FAINT = frozenset({"AH", "IH", "T", "D", "HH", "R", "Y", "L", "N"})
-_GAPS = np.array([0.6 if phone in _FAINT else 0.9 for phone in PHONES], np.float32)
+
+
+class Confusions(NamedTuple):
+    """The edit transducer's costs. Nothing is ever heard as phone 0."""
+
+    swaps: Ints  # at [heard, wanted]
+    gaps: Ints  # of a phone that is missing, or heard and not wanted
+
+
+class Lexicon(NamedTuple):
+    """The pronunciations of word `w` are `phones[offsets[w]:offsets[w + 1]]`."""
+
+    offsets: Ints
+    phones: Bytes
 
 
 class Pronunciations:
@@ -37,9 +53,19 @@ class Pronunciations:
 
     def __init__(self, path: Path) -> None:
         arrays = read_arrays(path, _KIND, _VERSION).arrays
-        self.words = unpack_words(arrays["words"])
-        self.phones = arrays["phones"]
-        self.known = frozenset(self.words)
+        words = unpack_words(arrays["words"])
+        self._numbers = dict(zip(words, range(len(words)), strict=True))
+        self._offsets, self._phones = arrays["offsets"], arrays["phones"]
+
+    def __contains__(self, word: str) -> bool:
+        return word in self._numbers
+
+    def lexicon_of(self, words: Sequence[str]) -> Lexicon:
+        numbers = np.array([self._numbers.get(word, -1) for word in words], np.int64)
+        lasts = self._offsets[numbers + 1]
+        firsts = np.where(numbers < 0, lasts, self._offsets[numbers])
+        phones = self._phones[concatenated_ranges(firsts, lasts)]
+        return Lexicon(frozen(offsets_of(lasts - firsts), np.int32), frozen(phones, np.uint8))
 
 
 @cache
@@ -53,47 +79,26 @@ def pronounce(word: str, n: int) -> list[tuple[tuple[str, ...], float]]:
     return letter_to_sound().pronounce(word, n)
 
 
-def distances(rows: Array, wanted: tuple[str, ...]) -> Floats:
-    """Return at `[i, j, row]` the weighted edit distance of each row from `wanted[i:j]`.
-
-    Rows come longest first, so that those which still have a phone are a slice. The sums are made
-    in bytes, which is several times faster, and one that reaches `FAR` is infinite.
-    """
-    targets = [PHONES.index(phone) for phone in wanted]
-    gaps, swaps = (np.rint(each * _UNITS).astype(np.uint8) for each in (_GAPS, _substitutions()))
-    skipped = np.append(0, gaps[targets].cumsum(dtype=np.int64))
-    table = np.where(np.tri(len(skipped), dtype=bool).T, skipped - skipped[:, None], FAR * _UNITS)
-    ceiling = np.full(len(rows), FAR * _UNITS, np.uint8)
-    costs = table.clip(max=FAR * _UNITS).astype(np.uint8)[:, :, None].repeat(len(rows), axis=2)
-    for column in rows.T[: np.count_nonzero(rows[:1])]:
-        heard = column[: np.count_nonzero(column)]
-        active = costs[:, :, : len(heard)]
-        replaced = active[:, :-1] + swaps[targets].take(heard, axis=1)
-        active += gaps.take(heard)
-        np.minimum(active, ceiling[: len(heard)], out=active)
-        np.minimum(active[:, 1:], replaced, out=active[:, 1:])
-        for j, target in enumerate(targets):
-            np.minimum(active[:, j + 1], active[:, j] + gaps[target], out=active[:, j + 1])
-    steps = np.arange(256, dtype=np.float32) / _UNITS
-    return np.where(steps < FAR, steps, np.float32(np.inf)).take(costs)
-
-
 @cache
-def _substitutions() -> Floats:
-    costs = 1 - np.eye(len(PHONES), dtype=np.float32)
+def confusions() -> Confusions:
+    swaps = 1 - np.eye(len(PHONES))
     for cost, groups in _CONFUSIONS.items():
         for group in groups.split(","):
             for pair in permutations(map(PHONES.index, group.split()), 2):
-                costs[pair] = cost
-    return costs
+                swaps[pair] = cost
+    gaps = np.array([0.6 if phone in _FAINT else 0.9 for phone in PHONES])
+    swaps[:, 0] = gaps[0] = FAR / UNITS
+    return Confusions(*(frozen(np.rint(costs * UNITS), np.int32) for costs in (swaps, gaps)))
 
 
 def _write_table(path: Path) -> None:
     from lattiq.speech.pronunciation import pronouncing_dictionary
 
-    entries = [(word, way) for word, ways in pronouncing_dictionary().items() for way in ways]
-    phones = np.zeros((len(entries), _MAX_PHONES), np.uint8)
-    for row, (_, way) in zip(phones, entries, strict=True):
-        row[: len(way)] = [PHONES.index(phone) for phone in way[:_MAX_PHONES]]
-    words = pack_words(word for word, _ in entries)
-    write_arrays(path, _KIND, _VERSION, {"words": words, "phones": phones})
+    dictionary = pronouncing_dictionary()
+    ways = [way for own in dictionary.values() for way in own]
+    phones = np.zeros((len(ways), _MAX_PHONES + 1), np.uint8)
+    for row, way in zip(phones, ways, strict=True):
+        row[: min(len(way), _MAX_PHONES)] = [PHONES.index(phone) for phone in way[:_MAX_PHONES]]
+    offsets = offsets_of([len(own) for own in dictionary.values()])
+    words = pack_words(dictionary)
+    write_arrays(path, _KIND, _VERSION, {"words": words, "offsets": offsets, "phones": phones})

@@ -1,6 +1,6 @@
 """Composing a parsed query with the morphology, which leaves automata over sets of words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -9,8 +9,9 @@ from lattiq.index.automata import Choice, Expression, Repeat, Series
 from lattiq.index.options import SearchOptions
 from lattiq.index.pattern import Pattern, flattened
 from lattiq.index.segment import Kind
-from lattiq.index.shelf import Volume
-from lattiq.index.sound_alike import Reading, Sounds
+from lattiq.index.shelf import Shelf
+from lattiq.index.sound_alike import Reading, floor_for
+from lattiq.index.sound_automaton import Sounds
 from lattiq.index.spoken import needs_reading, spoken_alternatives
 from lattiq.index.syntax import AnyWord, Phrase, Word
 from lattiq.index.unknown_words import readings_of, sounds_of
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from lattiq.index.refinement import Refinement
 
 _MAX_REMEMBERED_WORDS = 1 << 14
+# The ways to pair off a run grow as Fibonacci's numbers.
+_MAX_RUN = 4
 
 
 class Planner:
@@ -53,17 +56,29 @@ class Planner:
 
     def _spoken_series(self, parts: list[Expression], exact: bool) -> Iterator[Expression]:
         """Some pairs are not said as their two halves are, such as "$5 million" and "No. 5"."""
-        language = self.morphology.language
         while parts:
-            first = parts.pop(0)
-            expanded = self.expand(first, "speech", exact)
-            match first, parts[:1]:
-                case Word(one), [Word(other) as second] if needs_reading(one, language):
-                    pair = Word(f"{one} {other}", second.match, second.tags)
-                    apart = Series((expanded, self.word(second, "speech", exact)))
-                    expanded = Choice((apart, self.word(pair, "speech", exact)))
-                    del parts[0]
-            yield expanded
+            # Each word of a run can pair with the next, as in "1999 $5 million".
+            size = 1
+            while size < _MAX_RUN and self._is_pair(parts[size - 1 : size + 1]):
+                size += 1
+            yield self._spoken_run(parts[:size], exact)
+            del parts[:size]
+
+    def _is_pair(self, parts: list[Expression]) -> bool:
+        match parts:
+            case [Word(first), Word()]:
+                return needs_reading(first, self.morphology.language)
+        return False
+
+    def _spoken_run(self, run: list[Expression], exact: bool) -> Expression:
+        alone = self.expand(run[0], "speech", exact)
+        match run:
+            case [Word(one), Word(other) as second, *rest]:
+                pair = self.word(Word(f"{one} {other}", second.match, second.tags), "speech", exact)
+                apart = Series((alone, self._spoken_run(run[1:], exact)))
+                joint = Series((pair, self._spoken_run(rest, exact))) if rest else pair
+                return Choice((apart, joint))
+        return alone
 
     def _word(self, word: Word, kind: Kind, exact: bool) -> Expression:
         match = "exact" if exact and word.match == "inflected" else word.match
@@ -111,10 +126,9 @@ class Planner:
 class Plan:
     """The patterns of one query, each made once for all the segments of a kind."""
 
-    __slots__ = ("_patterns", "_readings", "_speech", "exact", "max_pause", "planner", "substrings")
-
-    def __init__(self, planner: Planner, options: SearchOptions, volumes: Sequence[Volume]) -> None:
-        self.planner = planner
+    def __init__(self, planner: Planner, options: SearchOptions, shelf: Shelf) -> None:
+        self.planner, self._seconds = planner, shelf.seconds
+        volumes = shelf.volumes(options.pass_name)
         self.exact, self.substrings = options.exact, options.substrings
         self.max_pause = round(1000 * options.max_pause)
         by_sound = options.sound_alike and planner.morphology.language == "en"
@@ -122,6 +136,10 @@ class Plan:
         # By identity, because hashing a phrase takes as long as finding it.
         self._patterns: dict[tuple[int, Kind], Pattern] = {}
         self._readings: dict[int, list[Reading]] = {}
+
+    @property
+    def sound_floor(self) -> float:
+        return floor_for(self._seconds)
 
     def pattern(self, phrase: Phrase, kind: Kind) -> Pattern:
         pattern = self._patterns.get((id(phrase), kind))

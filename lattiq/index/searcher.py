@@ -111,7 +111,7 @@ class Searcher:
         query = parse(typed, shelf.columns)
         language = options.lang or shelf.snapshot.language
         planner = self._planner(language, tuple(options.lexicons), options.grammar)
-        plan = Plan(planner, options, shelf.volumes(options.pass_name))
+        plan = Plan(planner, options, shelf)
         return query, plan, shelf.volumes(options.pass_name, names)
 
     def _attempt(

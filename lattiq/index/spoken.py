@@ -2,17 +2,17 @@
 
 import re
 
+from lattiq.text.languages import NORMALIZED
 from lattiq.text.tokens import words_of
 
 MAX_READINGS = 12
 
-_LANGUAGES = ("de", "en", "ru")
 # Whatever else is typed is said as it is written. Loading a grammar would double a search's time.
 _NEEDS_READING = re.compile(r".*[\d¼-¾⅓⅔].*|\w[\w.]{0,7}\.|[b-df-hj-np-tv-xz]{2,4}", re.IGNORECASE)
 
 
 def needs_reading(typed: str, language: str) -> bool:
-    return language in _LANGUAGES and _NEEDS_READING.fullmatch(typed) is not None
+    return language in NORMALIZED and _NEEDS_READING.fullmatch(typed) is not None
 
 
 def spoken_alternatives(typed: str, language: str) -> list[list[str]]:

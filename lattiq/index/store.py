@@ -52,9 +52,9 @@ def write_store(
         raise CannotWrite(f"{os.fspath(path)}: {error}") from None
 
 
-def narrowed(values: Array) -> Array:
-    """Return counts or offsets in the smallest unsigned type that holds them."""
-    return values.astype(np.min_scalar_type(int(values.max(initial=0))))
+def narrowed(values: Array, least: type[np.unsignedinteger[Any]] = np.uint8) -> Array:
+    """Return counts or offsets in the smallest unsigned type from `least` up that holds them."""
+    return values.astype(np.promote_types(least, np.min_scalar_type(int(values.max(initial=0)))))
 
 
 class Store:

@@ -8,13 +8,13 @@ from typing import Any
 from lattiq.index.automata import Choice, Expression, Repeat, Series
 from lattiq.index.phonetics import pronounce, pronunciations
 from lattiq.index.segment import Segment
-from lattiq.index.sound_alike import Reading, Sounds
+from lattiq.index.sound_alike import Reading
+from lattiq.index.sound_automaton import MAX_PARTS, SoundAutomaton, Sounds
 from lattiq.text.tokens import fold
 
 _MAX_READINGS = 3
 _RIVAL_SHARE = 0.15
 _MIN_PHONES, _MAX_PHONES = 3, 20
-_MAX_PARTS = 8
 
 
 def sounds_of(typed: str, speech: Sequence[Segment]) -> list[tuple[Sounds, float]]:
@@ -25,7 +25,7 @@ def sounds_of(typed: str, speech: Sequence[Segment]) -> list[tuple[Sounds, float
     word = fold(typed).strip(".,;:!'")
     if not speech or not word.replace("'", "").isalpha():
         return []
-    if any(word in segment.vocabulary for segment in speech) or word in pronunciations().known:
+    if any(word in segment.vocabulary for segment in speech) or word in pronunciations():
         return []
     ways = pronounce(word, _MAX_READINGS)
     return [
@@ -39,15 +39,16 @@ def readings_of(
     parts: Sequence[Expression], sounds: Sequence[list[tuple[Sounds, float]]]
 ) -> list[Reading]:
     """Return the likeliest ways to say a plain series, given the sounds of its unknown words."""
-    if not any(sounds) or len(parts) > _MAX_PARTS:
+    if not any(sounds) or len(parts) > MAX_PARTS:
         return []
     options: list[Sequence[tuple[Any, float]]] = [
-        ways or [(part, 1.0)] for part, ways in zip(parts, sounds, strict=True)
+        own or [(part, 1.0)] for part, own in zip(parts, sounds, strict=True)
     ]
-    if any(isinstance(ways[0][0], Choice | Repeat | Series) for ways in options):
+    if any(isinstance(own[0][0], Choice | Repeat | Series) for own in options):
         return []
-    readings = [
-        Reading(tuple(part for part, _ in choice), math.prod(weight for _, weight in choice))
+    ways = [
+        (tuple(part for part, _ in choice), math.prod(weight for _, weight in choice))
         for choice in product(*options)
     ]
-    return sorted(readings, key=lambda reading: -reading.weight)[:_MAX_READINGS]
+    ways.sort(key=lambda way: -way[1])
+    return [Reading(SoundAutomaton(way), weight) for way, weight in ways[:_MAX_READINGS]]

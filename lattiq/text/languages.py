@@ -9,6 +9,9 @@ from lattiq.errors import LattiqError
 # For a collection whose words should be matched only as they are written.
 NO_LANGUAGE = "none"
 
+# These have a grammar that reads numbers and abbreviations aloud.
+NORMALIZED = ("de", "en", "ru")
+
 # These have no dictionary because they need none: their substrings are searched.
 _UNINFLECTED = frozenset({NO_LANGUAGE, "ja", "km", "lo", "my", "th", "vi", "yue", "zh"})
 _ALIASES = {"bs": "hbs", "hr": "hbs", "no": "nb", "sr": "hbs"}

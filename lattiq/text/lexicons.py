@@ -13,17 +13,18 @@ from lattiq.text.tokens import fold
 from lattiq.text.word_transducer import WordTransducer, compile_pairs
 
 _KIND, _VERSION = "inflection table", 1
-_OPENFST_MAGIC = b"\xd6\xfd\xb2\x7e"
 
 
 def load_lexicon(path: PathLike) -> Lexicon:
     """Read a grammar, as text or compiled, an OpenFst transducer, or else a table."""
+    from lattiq.fst import scanning
+
     with open_binary(path) as stream:
         head = stream.read(len(MAGIC))
-    if head == MAGIC or head.startswith(_OPENFST_MAGIC) or Path(path).suffix == ".grammar":
+    is_openfst = head.startswith(scanning.MAGIC)
+    if head == MAGIC or is_openfst or Path(path).suffix == ".grammar":
         from lattiq.text.analyser import Analyser
 
-        is_openfst = head.startswith(_OPENFST_MAGIC)
         return Analyser.from_openfst(path) if is_openfst else Analyser.from_grammar(path)
     digest = content_digest(path)[:24]
     return cached(f"table-{_VERSION}-{digest}", lambda target: _compile(path, target), _Table)

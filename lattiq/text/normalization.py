@@ -14,8 +14,7 @@ from lattiq.fst import Fst
 from lattiq.text.grammar import Cascade, Pattern, load
 from lattiq.text.grammar.alphabet import OTHER, label_of
 from lattiq.text.grammar.application import best_output, best_outputs
-
-LANGUAGES = ("de", "en", "ru")
+from lattiq.text.languages import NORMALIZED
 
 # No rule covers a token or a run of triggers longer than these, and they bound the work.
 _LONGEST_TOKEN, _LONGEST_RUN = 100, 50
@@ -40,9 +39,9 @@ def spoken_forms(text: str, lang: str = "en", n: int = 8) -> list[tuple[str, flo
 
 @cache
 def _normalizer(lang: str) -> "_Normalizer":
-    if lang not in LANGUAGES and "." not in lang:
+    if lang not in NORMALIZED and "." not in lang:
         raise LattiqError(
-            f"cannot normalise {lang!r}: choose {', '.join(LANGUAGES)}, or a grammar file"
+            f"cannot normalise {lang!r}: choose {', '.join(NORMALIZED)}, or a grammar file"
         )
     exports = load(lang)
     trigger, rules = exports.get("trigger"), exports.get("normalize")

@@ -3,7 +3,8 @@
 import re
 import unicodedata
 
-from lattiq.text.normalization import LANGUAGES, normalize
+from lattiq.text.languages import NORMALIZED
+from lattiq.text.normalization import normalize
 from lattiq.text.trained import SentenceEnds
 
 _QUOTE = re.compile(r"'(?:(?<!\w')|(?!\w))")
@@ -26,7 +27,7 @@ def spoken_sentences(text: str, lang: str = "en") -> list[str]:
     text = _CERTAIN_END.sub("\n\n", _DASH.sub(" — ", text.replace("\xad", "")))
     sentences = SentenceEnds.load().split(text)
     text = _BREAK.join(
-        normalize(each, lang) if lang in LANGUAGES else each for each in sentences
+        normalize(each, lang) if lang in NORMALIZED else each for each in sentences
     ).lower()
     separators = "".join(c for c in set(text) - {" ", "'", _BREAK} if not _is_in_words(c))
     if separators:

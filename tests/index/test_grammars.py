@@ -23,7 +23,7 @@ def found(searcher, query, **options):
 @pytest.fixture(scope="module")
 def talk(tmp_path_factory):
     said = (
-        "doctor smith paid two hundred and thirty four dollars in nineteen eighty four then five "
+        "doctor smith paid two hundred and thirty four dollars in nineteen eighty four five "
         "million dollars for the third house on main street in saint louis"
     )
     path = tmp_path_factory.mktemp("talk") / "c"
@@ -40,6 +40,7 @@ def talk(tmp_path_factory):
         ('"Dr. Smith"', "doctor smith"),
         ('"dr smith"', "doctor smith"),
         ('"$5 million"', "five million dollars"),
+        ('"1984 $5 million"', "nineteen eighty four five million dollars"),
         ('"3RD houses"', "third house"),
         ('"Main St. in St. Louis"', "main street in saint louis"),
     ],

@@ -77,6 +77,7 @@ def test_phrase_hits_share_out_the_expected_count(speech, narrowing, monkeypatch
     monkeypatch.setattr(lattice_segment, "_NARROWING_RATIO", 0)
     monkeypatch.setattr(lattice_segment, "_NARROWING_ARCS", narrowing)
     monkeypatch.setattr(factor_transducer, "_STATES_WORTH_A_KERNEL", narrowing)
+    monkeypatch.setattr(factor_transducer, "is_numba_loaded", lambda: False)
     searcher, documents = speech
     rng, compared = random.Random(6), 0
     for _ in range(60):
