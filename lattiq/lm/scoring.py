@@ -1,7 +1,6 @@
 """Scoring many sentences at once, so that their cache misses overlap."""
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +8,10 @@ import numpy as np
 from lattiq.base.arrays import Array, Doubles, Ints, frozen
 from lattiq.base.fields import Lines, WordTable
 from lattiq.base.jit import kernel
+from lattiq.base.prefetch import prefetch
 from lattiq.lm.tables import LANES, SENTENCE_END, SENTENCE_START, UNKNOWN, Tables, search_together
 
-_BATCH_SENTENCES = 4096
+_BATCH_CHARACTERS = 1 << 18
 
 
 class Tokens(NamedTuple):
@@ -25,8 +25,14 @@ def batches_of(sentences: Iterable[str]) -> Iterator[Lines]:
     """Cut sentences into words, a batch at a time."""
     if isinstance(sentences, str):
         raise TypeError("expected sentences, not one string: put it in a list")
-    remaining = iter(sentences)
-    while batch := list(islice(remaining, _BATCH_SENTENCES)):
+    batch, size = [], 0
+    for sentence in sentences:
+        batch.append(sentence)
+        size += len(sentence) + 1
+        if size >= _BATCH_CHARACTERS:
+            yield _lines_of(batch)
+            batch, size = [], 0
+    if batch:
         yield _lines_of(batch)
 
 
@@ -79,6 +85,11 @@ def _score(
             # The search replaces each state by its child. The root's children need no search.
             found[lane] = states[lane] if states[lane] else -1
         search_together(tables.offsets, tables.words, found[:active], words, lanes, found)
+        for lane in range(active):
+            node = found[lane] if found[lane] >= 0 else states[lane]
+            prefetch(tables.costs, node)
+            prefetch(tables.suffixes, node)
+            prefetch(tables.backoffs, states[lane])
         remaining = 0
         # With no branch on what was found, the loads of many sentences overlap.
         for lane in range(active):
@@ -93,6 +104,7 @@ def _score(
             )
             costs[place] += cost if is_found else backoff
             states[remaining] = node if is_found & (node < contexts) else shorter
+            prefetch(tables.offsets, states[remaining])
             places[remaining], ends[remaining] = place + is_found, ends[lane]
             remaining += places[remaining] < ends[remaining]
         active = remaining

@@ -13,6 +13,7 @@ import numpy as np
 
 from lattiq.base.arrays import Array, Doubles, Floats, Ints, frozen, offsets_of
 from lattiq.base.jit import inline_kernel, kernel
+from lattiq.base.prefetch import prefetch
 from lattiq.errors import BudgetExceeded
 
 SENTENCE_END, SENTENCE_START, UNKNOWN = 0, 1, 2
@@ -188,6 +189,7 @@ def search_together(
             size = (offsets[state + 1] - offsets[state]) * (states[query] >= 0)
             queries[active], starts[active], sizes[active] = query, offsets[state], size
             found[query] = -1
+            prefetch(node_words, offsets[state] + (size >> 1))
             active = np.uint32(active + (size > 0))
         while active:
             remaining = np.uint32(0)
@@ -202,5 +204,6 @@ def search_together(
                 starts[remaining] = start + (half + 1) * beyond
                 size = half - (beyond & (size & 1 == 0))
                 sizes[remaining] = size
+                prefetch(node_words, starts[remaining] + (size >> np.uint32(1)))
                 remaining = np.uint32(remaining + ((size > 0) & (there != word)))
             active = remaining
