@@ -24,6 +24,7 @@ from common import (
 import numpy as np
 
 from lattiq import Searcher
+from lattiq.index import lattice_segment
 
 INDEXING = """
 import sys, re, pathlib, tantivy
@@ -140,6 +141,8 @@ def speech():
     sizes += f"{megabytes(collection / 'segments')} MB of index"
     segments = len(list(collection.glob("segments/*/*")))
     print(f"{seconds / 3600:.0f} hours: {sizes} in {segments} segments, {usage.cpu:.0f} s of CPU")
+    # A phrase that is drawn again must be found again.
+    lattice_segment.REMEMBERED_HITS = 0
     searcher, texts = (
         Searcher(collection),
         [f" {each.lower()} " for each in pairs(SPEECH / "text").values()],

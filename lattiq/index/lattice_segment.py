@@ -11,6 +11,7 @@ from lattiq.index.automata import START, Dfa, determinize
 from lattiq.index.budget import Budget
 from lattiq.index.factor_transducer import FactorTransducer
 from lattiq.index.lattice_walk import Matches, walk
+from lattiq.index.memo import Memo
 from lattiq.index.pattern import Pattern
 from lattiq.index.phonetics import Lexicon, pronunciations
 from lattiq.index.results import Alternative
@@ -21,6 +22,9 @@ from lattiq.index.store import Store
 # A phrase is sought only near its rarest word if its first has this many times more arcs.
 _NARROWING_RATIO = 8
 _NARROWING_ARCS = 500
+# About 15 MB, beside a segment of up to a gigabyte.
+REMEMBERED_HITS = 400_000
+_HITS_AN_ENTRY_COSTS = 25
 
 
 class LatticeSegment(Segment):
@@ -32,8 +36,20 @@ class LatticeSegment(Segment):
         self._origins = store.array("origins")
         self._best_middles = store.array("best_middles")
         self._best_words = store.array("best_words")
+        self._found = Memo[tuple[object, ...], Spans](REMEMBERED_HITS)
 
     def find(self, pattern: Pattern, budget: Budget) -> Spans:
+        """A segment never changes, so a phrase's hits are kept for its next page or next asker."""
+        if not pattern.slots:
+            return self._find(pattern, budget)
+        key = (pattern.max_pause, *pattern.slots)
+        spans = self._found.get(key)
+        if spans is None:
+            spans = self._find(pattern, budget)
+            self._found.keep(key, spans, spans.size + _HITS_AN_ENTRY_COSTS)
+        return spans
+
+    def _find(self, pattern: Pattern, budget: Budget) -> Spans:
         slots = [self.vocabulary.select(slot) for slot in pattern.slots]
         if not all(slots):
             return Spans.joined([])

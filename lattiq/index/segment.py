@@ -15,6 +15,7 @@ from lattiq.base.arrays import Array, Longs, offsets_of
 from lattiq.base.files import PathLike
 from lattiq.index.automata import Dfa
 from lattiq.index.budget import Budget
+from lattiq.index.memo import Memo
 from lattiq.index.pattern import Pattern
 from lattiq.index.spans import Spans
 from lattiq.index.store import Store, narrowed, write_store
@@ -77,7 +78,7 @@ class Segment(ABC):
         self._ids = store.array("ids").data
         self._id_offsets = store.array("id_offsets").data
         self._columns: dict[str, list[Any]] = {}
-        self._automata: dict[Pattern, Dfa] = {}
+        self._automata = Memo[Pattern, Dfa](_MAX_REMEMBERED_AUTOMATA)
 
     @abstractmethod
     def find(self, pattern: Pattern, budget: Budget) -> Spans:
@@ -105,9 +106,8 @@ class Segment(ABC):
     def automaton(self, pattern: Pattern) -> Dfa:
         dfa = self._automata.get(pattern)
         if dfa is None:
-            if len(self._automata) >= _MAX_REMEMBERED_AUTOMATA:
-                self._automata = {}
-            dfa = self._automata[pattern] = self._determinize(pattern)
+            dfa = self._determinize(pattern)
+            self._automata.keep(pattern, dfa)
         return dfa
 
     def documents_of(self, spans: Spans) -> Longs:

@@ -9,6 +9,7 @@ import numpy as np
 
 from lattiq.base.arrays import Array
 from lattiq.index.automata import DEAD, START, determinize
+from lattiq.index.memo import Memo
 from lattiq.index.spelling import automaton_of
 from lattiq.index.store import Store
 from lattiq.index.syntax import Fuzzy, Prefix, Spelling
@@ -53,8 +54,7 @@ class Vocabulary:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._size: int = store.header["words"]
-        self._remembered: dict[WordSet, list[int]] = {}
-        self._remembered_words = 0
+        self._remembered = Memo[WordSet, list[int]](_MAX_REMEMBERED_WORDS)
 
     def __len__(self) -> int:
         return self._size
@@ -71,10 +71,7 @@ class Vocabulary:
         numbers = self._remembered.get(words)
         if numbers is None:
             numbers = self._find(words)
-            self._remembered_words += len(numbers) + 20
-            if self._remembered_words > _MAX_REMEMBERED_WORDS:
-                self._remembered, self._remembered_words = {}, 0
-            self._remembered[words] = numbers
+            self._remembered.keep(words, numbers, len(numbers) + 20)
         return numbers
 
     def _find(self, words: WordSet) -> list[int]:

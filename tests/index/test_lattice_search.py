@@ -8,6 +8,7 @@ from collections import Counter
 import pytest
 
 from lattiq.index import Searcher, factor_transducer, lattice_segment
+from lattiq.index.memo import Memo
 from lattiq.lattice import Lattice, Word
 from tests.index.naive import WORDS, all_hits, phrase
 from tests.storage.collections import make_collection
@@ -78,6 +79,8 @@ def test_phrase_hits_share_out_the_expected_count(speech, narrowing, monkeypatch
     monkeypatch.setattr(lattice_segment, "_NARROWING_ARCS", narrowing)
     monkeypatch.setattr(factor_transducer, "_STATES_WORTH_A_KERNEL", narrowing)
     monkeypatch.setattr(factor_transducer, "is_numba_loaded", lambda: False)
+    # The shared searcher would remember what it found the other way.
+    monkeypatch.setattr(Memo, "get", lambda *_: None)
     searcher, documents = speech
     rng, compared = random.Random(6), 0
     for _ in range(60):
