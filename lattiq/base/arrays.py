@@ -23,12 +23,11 @@ def frozen(values: ArrayLike, dtype: type[_Scalar]) -> NDArray[_Scalar]:
 
     Numba compiles again for each of those properties, so kernels get their inputs in this form.
     """
-    array = np.asarray(values, dtype=dtype, order="C")
-    if not array.flags.aligned:
-        array = array.copy()
-    if array.flags.writeable:
-        array = array.view()
-        array.flags.writeable = False
+    array = np.asarray(values, dtype, "C")
+    flags = array.flags
+    if flags.writeable or not flags.aligned:
+        array = array.view() if flags.aligned else array.copy()
+        array.setflags(write=False)
     return array
 
 
@@ -42,7 +41,7 @@ def offsets_of(lengths: ArrayLike) -> Longs:
 
 def owners_of(offsets: Array) -> Ints:
     """Return the run that each element belongs to, such as the source state of each arc."""
-    return np.repeat(np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets))
+    return np.arange(len(offsets) - 1, dtype=np.int32).repeat(offsets[1:] - offsets[:-1])
 
 
 def concatenated_ranges(starts: Array, ends: Array) -> Longs:

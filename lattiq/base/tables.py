@@ -79,9 +79,9 @@ def resize(length: int, *arrays: Array) -> None:
     """Change the length of arrays that own their memory, in place, which rarely has to copy."""
     for array in arrays:
         # NumPy would otherwise write zeros to every new page, and so claim the memory.
-        array.flags.writeable = False
+        array.setflags(write=False)
         array.resize(length, refcheck=False)
-        array.flags.writeable = True
+        array.setflags(write=True)
 
 
 @kernel

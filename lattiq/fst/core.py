@@ -177,9 +177,9 @@ class Fst:
     @cached_property
     def machine(self) -> Machine:
         """The view that kernels take. It is not a public interface."""
-        costs, finals = (
-            frozen(self.semiring.to_costs(w), np.float32) for w in (self.weights, self.finals)
-        )
+        costs, finals = self.weights, self.finals
+        if not self.semiring.is_cost:
+            costs, finals = (frozen(self.semiring.to_costs(w), np.float32) for w in (costs, finals))
         return Machine(self.offsets, self.ilabels, self.olabels, costs, self.targets, finals)
 
     def _check_start_and_weights(self) -> None:

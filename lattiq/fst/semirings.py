@@ -6,6 +6,7 @@ tropical. So every algorithm works on costs, and needs to know only whether they
 
 import math
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -22,11 +23,11 @@ class Semiring(StrEnum):
     REAL = "real"  # +, × on numbers from 0 up
     BOOLEAN = "boolean"  # or, and on 0 and 1
 
-    @property
+    @cached_property
     def is_cost(self) -> bool:
         return self in (Semiring.TROPICAL, Semiring.LOG)
 
-    @property
+    @cached_property
     def sums(self) -> bool:
         """Whether the weights of paths add up, rather than the best one winning."""
         return self in (Semiring.LOG, Semiring.REAL)

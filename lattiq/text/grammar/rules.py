@@ -8,6 +8,7 @@ with the left context. It does the work of both the paper's l1 and l2.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ from lattiq import fst
 from lattiq.base.arrays import Array
 from lattiq.errors import LattiqError
 from lattiq.fst import Fst
+from lattiq.fst.core import with_arcs
 from lattiq.text.grammar.alphabet import APPLY_MARK, BEGINNING, END, OTHER, RIGHT_MARK, SKIP_MARK
 from lattiq.text.grammar.patterns import MAX_STATES, Pattern, as_pattern, harmonized
 
@@ -43,22 +45,23 @@ def rewrite(
     """
     if direction not in DIRECTIONS:
         raise LattiqError(f"the direction must be one of {', '.join(DIRECTIONS)}")
-    contexts = [as_pattern(side).as_set("a context").unweighted() for side in (left, right)]
-    (replacement, before, after), alphabet = harmonized(change, *contexts)
+    contexts = [as_pattern(side).as_set("a context") for side in (left, right)]
+    (replacement, *sides), alphabet = harmonized(change, *contexts)
+    before, after = map(_Strings.of, sides)
     sigma, first, last = [*sorted(alphabet), OTHER], BEGINNING, END
     if direction == "right_to_left":
-        replacement, after, before = map(fst.reverse, (replacement, before, after))
+        replacement, after, before = fst.reverse(replacement), before.reversed(), after.reversed()
         first, last = last, first
 
-    match = Pattern(replacement, alphabet).inputs().unweighted().machine
-    marked_match = fst.concat(_with_loops(match, [RIGHT_MARK]), Fst.from_labels([RIGHT_MARK]))
+    marked_match = _Strings.of(replacement).ending_at(RIGHT_MARK)
     r = _premarker(after, sigma, last, [RIGHT_MARK])
     f = _premarker(marked_match, [*sigma, RIGHT_MARK], last, _GUESSES)
     is_simultaneous = direction == "simultaneous"
     check = _checker(_ending_in(before, sigma, first), optional, keep_marks=is_simultaneous)
     replace = _replacer(replacement, sigma, keep_guesses=not is_simultaneous)
-    rule = r
-    for stage in (f, check, replace) if is_simultaneous else (f, replace, check):
+    # Read backwards, the two are deterministic, so their composition has no dead ends.
+    rule = fst.reverse(fst.compose(r, f, connect=False, max_states=MAX_STATES))
+    for stage in (check, replace) if is_simultaneous else (replace, check):
         rule = fst.compose(rule, stage, max_states=MAX_STATES)
     return Pattern(fst.reverse(rule) if direction == "right_to_left" else rule, alphabet)
 
@@ -91,32 +94,60 @@ class _Arcs:
         return Fst(offsets, inputs, outputs, table[4], targets, finals, start)
 
 
-def _with_loops(machine: Fst, labels: Sequence[int]) -> Fst:
-    arcs, states = _Arcs(), np.arange(len(machine.finals))[:, None]
-    arcs.add(machine.sources, machine.targets, machine.ilabels, machine.olabels)
-    arcs.add(states, states, labels, labels)
-    return arcs.machine(machine.finals, machine.start)
+class _Strings(NamedTuple):
+    """A machine's input side, without weights, in a form that is free to reverse."""
+
+    sources: Array
+    targets: Array
+    labels: Array
+    is_start: Array
+    is_final: Array
+
+    @classmethod
+    def of(cls, machine: Fst) -> "_Strings":
+        is_start = np.arange(machine.num_states) == machine.start
+        is_final = machine.finals < np.inf
+        return cls(machine.sources, machine.targets, machine.ilabels, is_start, is_final)
+
+    def reversed(self) -> "_Strings":
+        return _Strings(self.targets, self.sources, self.labels, self.is_final, self.is_start)
+
+    def ending_at(self, mark: int) -> "_Strings":
+        """Allow the mark anywhere, and require it at the end."""
+        states = np.arange(last := len(self.is_final))
+        ends = states[self.is_final]
+        return _Strings(
+            np.concatenate((self.sources, states, ends)),
+            np.concatenate((self.targets, states, np.full(len(ends), last))),
+            np.concatenate((self.labels, np.full(last + len(ends), mark))),
+            np.append(self.is_start, False),
+            np.arange(last + 1) == last,
+        )
 
 
-def _ending_in(strings: Fst, sigma: Sequence[int], boundary: int) -> Fst:
+def _ending_in(strings: _Strings, sigma: Sequence[int], boundary: int) -> Fst:
     """Return the deterministic, complete automaton of Σ* then the strings, past the boundary."""
-    arcs, loop = _Arcs(), len(strings.finals)
-    arcs.add(strings.sources, strings.targets, strings.ilabels, strings.ilabels)
-    arcs.add(loop, loop, [*sigma, boundary], [*sigma, boundary])
-    if loop:
-        arcs.add(loop, strings.start, 0, 0)
-    free = fst.rmepsilon(arcs.machine(np.append(strings.finals, np.inf), loop))
+    arcs, loop, anything = _Arcs(), len(strings.is_final), np.array([*sigma, boundary])
+    arcs.add(strings.sources, strings.targets, strings.labels, strings.labels)
+    arcs.add(loop, loop, anything, anything)
+    arcs.add(loop, strings.is_start.nonzero()[0], 0, 0)
+    finals = np.full(loop + 1, np.inf)
+    finals[:loop][strings.is_final] = 0
+    free = fst.rmepsilon(arcs.machine(finals, loop))
+    if not free.num_states:
+        arcs = _Arcs()
+        arcs.add(0, 0, sigma, sigma)
+        return arcs.machine(np.array([np.inf]), 0)
     whole = fst.determinize(free, max_states=MAX_STATES)
-    sources, kept = whole.sources, (whole.ilabels != BEGINNING) & (whole.ilabels != END)
-    start = whole.targets[(sources == whole.start) & (whole.ilabels == boundary)][0]
-    arcs, labels = _Arcs(), whole.ilabels[kept]
-    arcs.add(sources[kept], whole.targets[kept], labels, labels)
-    return arcs.machine(whole.finals, start)
+    first = whole.offsets[whole.start]
+    start = whole.targets[first + (whole.ilabels[first:] == boundary).argmax()]
+    kept = np.flatnonzero((whole.ilabels != BEGINNING) & (whole.ilabels != END))
+    return with_arcs(whole, kept, offsets=kept.searchsorted(whole.offsets), start=start)
 
 
-def _premarker(strings: Fst, sigma: Sequence[int], boundary: int, marks: Sequence[int]) -> Fst:
-    """Insert one of the marks wherever one of the strings begins, by reading backwards."""
-    tracker = _ending_in(fst.reverse(strings), sigma, boundary)
+def _premarker(strings: _Strings, sigma: Sequence[int], boundary: int, marks: Sequence[int]) -> Fst:
+    """Return the reverse of a machine that inserts a mark wherever one of the strings begins."""
+    tracker = _ending_in(strings.reversed(), sigma, boundary)
     count, found = len(tracker.finals), np.flatnonzero(np.isfinite(tracker.finals))
     # A final state is split in two, with the mark between.
     resumed = np.arange(count)
@@ -126,7 +157,7 @@ def _premarker(strings: Fst, sigma: Sequence[int], boundary: int, marks: Sequenc
     arcs.add(found[:, None], resumed[found, None], 0, marks)
     finals = np.zeros(count + len(found))
     finals[found] = np.inf
-    return fst.reverse(arcs.machine(finals, tracker.start))
+    return arcs.machine(finals, tracker.start)
 
 
 def _checker(tracker: Fst, optional: bool, keep_marks: bool) -> Fst:

@@ -80,3 +80,10 @@ def test_the_tutorials_power_series():
     )
     # The slide takes the second term as 11, but its own sum, 5 + 3 + 3 + 3, is 14.
     assert series.alternatives("abbb") == [("abbb", 14)]
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
+def test_a_rule_with_a_part_that_matches_nothing_changes_nothing(direction):
+    nothing, change = union("a") & "b", cross("a", "b")
+    for parts in (change, nothing, ""), (change, "", nothing), (cross(nothing, "b"), "", ""):
+        assert rewrite(*parts, direction=direction).alternatives("aab") == [("aab", 0)]
