@@ -1,9 +1,12 @@
-"""Search: `search.py [lemmas] [names] [text] [speech]`."""
+"""Search: `search.py [lemmas] [names] [calibration] [text] [speech]`."""
 
+import gzip
 import random
 import re
 import sys
 import time
+from collections import defaultdict
+from itertools import pairwise
 
 from common import (
     DATA,
@@ -67,6 +70,30 @@ def names():
         any(word in said[hit.doc] for hit in searcher.search(word).hits) for word in unknown
     )
     print(f"Words outside the vocabulary: {found} of {len(unknown)} found", flush=True)
+
+
+def calibration():
+    """A hit is right if its middle lies within the same word of the force-aligned reference."""
+    said = defaultdict(list)
+    aligned = run(*LATTIQ, "align", SPEECH / "audio", "--text", SPEECH / "text", allowed=(0, 3))
+    for name, _, start, length, word, *_ in map(str.split, aligned.output.splitlines()):
+        said[name, word.lower()].append((float(start), float(start) + float(length)))
+    # The terms come from other text, since a word of the references is known to occur.
+    treebank = gzip.decompress((DATA / "treebanks/en_ewt-ud-train.conllu.gz").read_bytes())
+    terms = sorted(set(re.findall(r"\t([a-z]+)\t", treebank.decode())))
+    options = {"exact": True, "sound_alike": False, "limit": 0, "context": 0}
+    scores, right = np.array(
+        [
+            (hit.score, any(a < (hit.start + hit.end) / 2 < b for a, b in said[hit.doc, hit.text]))
+            for results in Searcher(talks(), **options).search_many(terms)
+            for hit in results.hits
+        ]
+    ).T
+    rows = []
+    for low, high in pairwise([0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1]):
+        own = (scores > low) & (scores <= high)
+        rows.append([high, own.sum(), f"{scores[own].mean():.3f}", f"{right[own].mean():.3f}"])
+    print_table(["Scores up to", "Hits", "Mean score", "Share that is right"], rows)
 
 
 def phrases(texts, length, count=1000):
@@ -159,4 +186,4 @@ def speech():
 
 
 if __name__ == "__main__":
-    run_sections(lemmas, names, text, speech)
+    run_sections(lemmas, names, calibration, text, speech)

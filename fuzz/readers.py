@@ -53,7 +53,7 @@ def read(reader, path):
     if reader in READERS:
         READERS[reader](path)
         return
-    for _, lattice, _ in read_lattices(path, ReadOptions(reader)):
+    for _, lattice, _ in read_lattices(path, ReadOptions(format=reader)):
         if lattice:
             lattice.validate()
             best_path(lattice, confidences=True)

@@ -1,6 +1,7 @@
 """The folder that holds whatever can be computed again: kernels, graphs and dictionaries."""
 
 import getpass
+import logging
 import os
 import tempfile
 from collections.abc import Callable
@@ -44,6 +45,7 @@ def cached(name: str, build: Callable[[Path], None], load: Callable[[Path], _Val
     with FileLock(f"{path}.lock"):
         with suppress(InputError):
             return load(path)
+        logging.getLogger("lattiq").info("filling the cache, once: %s", name.rpartition("-")[0])
         build(path)
     return load(path)
 

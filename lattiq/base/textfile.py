@@ -59,7 +59,7 @@ def read_blocks(path: PathLike) -> Iterator[str]:
             except UnicodeDecodeError as error:
                 good = error.object[: error.start].decode(error.encoding, "replace")
                 place = f"line {line + good.count(chr(10))}"
-                if not (may_be_legacy and good.isascii()):
+                if not (may_be_legacy and good.isascii()) or _is_mostly_utf8(error.object):
                     cause = f"not valid {error.encoding.upper()} ({error.reason})"
                     raise InputError(path, cause, place) from None
                 decoder = codecs.getincrementaldecoder("cp1252")("replace")
@@ -77,6 +77,13 @@ def read_blocks(path: PathLike) -> Iterator[str]:
             if not data:
                 return
             data = stream.read(_BLOCK_BYTES)
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """A stray byte must not turn all the other accents of a file into nonsense."""
+    text = data.decode(errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return beyond_ascii >= 2 * text.count("\ufffd")
 
 
 def detect_encoding(head: bytes) -> str:

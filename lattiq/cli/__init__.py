@@ -1,6 +1,7 @@
 """The command line."""
 
 import io
+import logging
 import os
 import signal
 import sys
@@ -28,6 +29,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         # Files and pipes get UTF-8 whatever the locale, since that is how they are read back.
         sys.stdout.reconfigure(encoding="utf-8")
+    if sys.stderr.isatty():
+        _explain_waits()
     try:
         with _unwinding_on_sigterm(), warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
@@ -79,6 +82,12 @@ def _root(
     ] = False,
 ) -> None:
     """Make speech and text searchable. Start with `lattiq demo`."""
+
+
+def _explain_waits() -> None:
+    handler, logger = logging.StreamHandler(), logging.getLogger("lattiq")
+    logger.handlers, logger.propagate = [handler], False
+    logger.setLevel(logging.INFO)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

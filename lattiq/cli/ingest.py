@@ -51,37 +51,13 @@ def run(
     from lattiq.lattice import RescoreOptions
     from lattiq.lattice.formats import ReadOptions
 
-    rescore = RescoreOptions(
-        lm,
-        mix,
-        old_lm,
-        exact,
-        beam,
-        boost,
-        boost_weight,
-        neural,
-        neural_vocabulary,
-        neural_weight,
-        n_best,
-    )
+    rescore = o.gathered(RescoreOptions, locals())
     done = opened(output, workers, address, task_timeout).run(
         inputs,
         lang=lang,
         segmentation=segmentation,
-        decode=DecodeOptions(
-            decode_lm,
-            grammar,
-            dictionary,
-            model,
-            preset,
-            adapt,
-            speakers,
-            separate_channels,
-            tokens,
-            blank,
-            frame_shift,
-        ),
-        read=ReadOptions(format, words, frame_shift, lm_weight, word_penalty),
+        decode=o.gathered(DecodeOptions, locals(), lm=decode_lm),
+        read=o.gathered(ReadOptions, locals()),
         rescore=None if rescore == RescoreOptions() else rescore,
     )
     conclude(done, report)
@@ -110,19 +86,7 @@ def decode(
     """Decode audio or CTC emissions into lattices."""
     from lattiq.jobs import DecodeOptions
 
-    options = DecodeOptions(
-        decode_lm,
-        grammar,
-        dictionary,
-        model,
-        preset,
-        adapt,
-        speakers,
-        separate_channels,
-        tokens,
-        blank,
-        frame_shift,
-    )
+    options = o.gathered(DecodeOptions, locals(), lm=decode_lm)
     conclude(opened(output, workers, address, task_timeout).decode(inputs, options), report)
 
 
@@ -143,7 +107,7 @@ def import_(
     """Read Kaldi, HTK, Sphinx or OpenFst lattices, n-best lists, or timed transcripts."""
     from lattiq.lattice.formats import ReadOptions
 
-    options = ReadOptions(format, words, frame_shift, lm_weight, word_penalty)
+    options = o.gathered(ReadOptions, locals())
     conclude(
         opened(output, workers, address, task_timeout).import_lattices(inputs, options), report
     )

@@ -37,19 +37,7 @@ def rescore(
     """Make a new pass with a better language model."""
     from lattiq.lattice import RescoreOptions
 
-    options = RescoreOptions(
-        lm,
-        mix,
-        old_lm,
-        exact,
-        beam,
-        boost,
-        boost_weight,
-        neural,
-        neural_vocabulary,
-        neural_weight,
-        n_best,
-    )
+    options = o.gathered(RescoreOptions, locals())
     target = opened(collection, workers, address, task_timeout)
     conclude(target.rescore(options, pass_name=pass_name, name=name), report)
 
@@ -88,19 +76,7 @@ def transform(
     """Make a new pass by scaling, pruning, determinizing or reducing each lattice."""
     from lattiq.lattice import Transform
 
-    steps = Transform(
-        lm_weight,
-        word_penalty,
-        posterior_scale,
-        beam,
-        min_posterior,
-        max_density,
-        determinize,
-        max_states,
-        n_best,
-        consensus,
-        mbr,
-    )
+    steps = o.gathered(Transform, locals())
     target = opened(collection, workers, address, task_timeout)
     conclude(target.transform(steps, pass_name=pass_name, name=name), report)
 

@@ -1,9 +1,13 @@
 """The options of the stages, which `run` shares with the commands that run one of them."""
 
+from collections.abc import Callable, Mapping
+from inspect import signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
+
+_Options = TypeVar("_Options")
 
 
 def _in(panel: str, help: str, *names: str, **settings: Any) -> Any:
@@ -119,3 +123,10 @@ Neural = Annotated[
 NeuralVocabulary = Annotated[Path | None, _in(_RESCORING, "Its words, one a line.", metavar="FILE")]
 NeuralWeight = Annotated[float, _in(_RESCORING, "Its share of the LM cost.", min=0, max=1)]
 NBest = Annotated[int, _in(_RESCORING, "How many hypotheses it scores.", min=1)]
+
+
+def gathered(
+    kind: Callable[..., _Options], arguments: Mapping[str, Any], **renamed: Any
+) -> _Options:
+    """Make a stage's options from the arguments of a command that have their names."""
+    return kind(**{name: arguments[name] for name in signature(kind).parameters} | renamed)

@@ -9,7 +9,7 @@ from lattiq.index.factor_transducer import LONGEST_PAUSE_MS
 MAX_CONTEXT = 1_000
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class SearchOptions:
     """Everything about a search but its query. Files are paths, so that workers can be sent it."""
 

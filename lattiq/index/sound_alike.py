@@ -11,8 +11,9 @@ from lattiq.base.arrays import Bytes, Ints, Longs
 from lattiq.index.budget import Budget
 from lattiq.index.lattice_segment import LatticeSegment
 from lattiq.index.lattice_walk import Trail
-from lattiq.index.sound_automaton import START, SoundAutomaton
+from lattiq.index.sound_automaton import START, SoundAutomaton, Sounds
 from lattiq.index.spans import Spans, leaders
+from lattiq.index.vocabulary import WordSet
 
 _PRIOR_ODDS = 0.135
 # No such hit scores more: whatever was said, it may have been the words that were heard.
@@ -25,7 +26,7 @@ _LATER_FLOOR = 0.01
 class Reading(NamedTuple):
     """One way to say a phrase, and its probability beside the likeliest way."""
 
-    automaton: SoundAutomaton
+    parts: tuple[Sounds | WordSet, ...]
     weight: float
 
 
@@ -37,7 +38,7 @@ def floor_for(seconds: float) -> float:
 def find_alike(
     segment: LatticeSegment, reading: Reading, floor: float, max_pause: int, budget: Budget
 ) -> Spans:
-    index, automaton, trail = segment.index, reading.automaton, Trail()
+    index, automaton, trail = segment.index, SoundAutomaton(reading.parts), Trail()
     memberships = automaton.memberships(segment.vocabulary)
     arcs, states = _openings(segment, automaton, memberships, floor / reading.weight, budget)
     firsts, nodes = arcs, np.full(len(arcs), -1)

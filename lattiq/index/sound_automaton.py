@@ -22,7 +22,7 @@ DEAD, START = 1, 2
 _ALLOWANCE, _ALLOWANCE_PER_PHONE = 0.9, 0.22
 # How fast the odds fall with the cost, and how they rise with each phone that is matched.
 _SHARPNESS, _EVIDENCE_PER_PHONE = 4.0, 0.7
-_MAX_STATES = 1 << 18
+_MAX_STATES = 1 << 15
 _BUCKETS = 1 << 13
 # The symbols are a word's end, the phones, and then one for each known word of the phrase.
 _WORD_END, _FIRST_WORD = 0, len(PHONES)

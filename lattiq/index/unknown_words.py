@@ -9,7 +9,7 @@ from lattiq.index.automata import Choice, Expression, Repeat, Series
 from lattiq.index.phonetics import pronounce, pronunciations
 from lattiq.index.segment import Segment
 from lattiq.index.sound_alike import Reading
-from lattiq.index.sound_automaton import MAX_PARTS, SoundAutomaton, Sounds
+from lattiq.index.sound_automaton import MAX_PARTS, Sounds
 from lattiq.text.tokens import fold
 
 _MAX_READINGS = 3
@@ -46,9 +46,8 @@ def readings_of(
     ]
     if any(isinstance(own[0][0], Choice | Repeat | Series) for own in options):
         return []
-    ways = [
-        (tuple(part for part, _ in choice), math.prod(weight for _, weight in choice))
+    readings = [
+        Reading(tuple(part for part, _ in choice), math.prod(weight for _, weight in choice))
         for choice in product(*options)
     ]
-    ways.sort(key=lambda way: -way[1])
-    return [Reading(SoundAutomaton(way), weight) for way, weight in ways[:_MAX_READINGS]]
+    return sorted(readings, key=lambda reading: -reading.weight)[:_MAX_READINGS]

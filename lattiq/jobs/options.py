@@ -11,7 +11,7 @@ from lattiq.speech.presets import PRESETS, choose
 from lattiq.workers.stages import Decoding
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class DecodeOptions:
     """How audio, or CTC emissions, become lattices.
 

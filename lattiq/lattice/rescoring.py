@@ -21,7 +21,7 @@ DEFAULT_BEAM = 13.0
 MAX_DENSITY = 300.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RescoreOptions:
     """What to rescore with. The steps run in the order `old_lm`, `boost`, `lm`, `neural`.
 

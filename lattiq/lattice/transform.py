@@ -10,7 +10,7 @@ from lattiq.lattice.nbest import best_distinct_paths, lattice_of_paths
 from lattiq.lattice.pruning import prune
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Transform:
     """Scale, prune, determinize, keep the n best, and reduce to a consensus, in that order."""
 

@@ -39,6 +39,7 @@ def test_a_guessed_encoding_is_reported(tmp_path):
     ("content", "message"),
     [
         ("é\n".encode() + b"\xff", "line 2: not valid UTF-8"),
+        (b"a\n\xff" + "naïve".encode(), "line 2: not valid UTF-8"),
         (b"a\nb\0\0" * 9, "line 2: binary"),
         (gzip.compress(b"abc" * 99)[:-9], "truncated"),
     ],

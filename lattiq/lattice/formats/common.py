@@ -26,7 +26,7 @@ _SILENT = re.compile(
 _VARIANT_MARK = re.compile(r"(?<=.)\(\d+\)$")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """What a file does not say about itself.
 

@@ -68,7 +68,8 @@ def write_lattices(
     if format in _FILE_EACH:
         pairs = list(islice(pairs, 2))
         if len(pairs) > 1:
-            raise LattiqError(f"{format} holds one document in a file: name a folder to write to")
+            advice = "name a folder to write to, which exists or has no dot in its name"
+            raise LattiqError(f"{format} holds one document in a file: {advice}")
     _write((encode(name, lattice) for name, lattice in pairs), path)
     if format.startswith("kaldi"):
         Symbols(["<eps>", *map(token, list(words)[1:])]).write(f"{path}.words.txt")

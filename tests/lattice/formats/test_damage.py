@@ -55,7 +55,7 @@ def test_mutations(tmp_path, format):
             + splice
             + whole[at + chance.choice([0, 1, len(splice), len(splice), 99999]) :]
         )
-        for _, lattice, error in read_lattices(path, ReadOptions(format)):
+        for _, lattice, error in read_lattices(path, ReadOptions(format=format)):
             outcomes.add(error is None)
             if lattice:
                 lattice.validate()
