@@ -129,4 +129,5 @@ def gathered(
     kind: Callable[..., _Options], arguments: Mapping[str, Any], **renamed: Any
 ) -> _Options:
     """Make a stage's options from the arguments of a command that have their names."""
-    return kind(**{name: arguments[name] for name in signature(kind).parameters} | renamed)
+    given = {**arguments, **renamed}
+    return kind(**{name: given[name] for name in signature(kind).parameters})
