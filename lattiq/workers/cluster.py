@@ -2,13 +2,11 @@
 
 import logging
 import os
-import signal
 import socket
 import sys
 import tempfile
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from subprocess import DEVNULL, PIPE, Popen
 from typing import Any
@@ -23,6 +21,7 @@ from lattiq.workers.local_ray import (
     environment,
     private_environment,
 )
+from lattiq.workers.signals import signals_deferred
 
 # Tasks pass only paths and counts, so the least that Ray allows is plenty.
 _OBJECT_STORE_BYTES = 128 << 20
@@ -60,7 +59,7 @@ class Cluster:
 
     def close(self) -> None:
         try:
-            with _keeping_sigterm_handler():
+            with signals_deferred():
                 self._cleanup.close()
         finally:
             self._is_closed = True
@@ -119,7 +118,7 @@ class Cluster:
             self.cancel(handle)
 
     def _connect(self, address: str | None, cpus: int) -> None:
-        with _keeping_sigterm_handler():
+        with signals_deferred():
             if address:
                 self._join(address)
             else:
@@ -140,18 +139,19 @@ class Cluster:
             earlier = _descendants()
             sweeping = self._cleanup.enter_context(ExitStack())
             self._cleanup.callback(ray.shutdown)
-            ray.init(
-                "local",
-                include_dashboard=False,
-                _temp_dir=str(home),
-                num_cpus=cpus,
-                num_gpus=0,
-                object_store_memory=_OBJECT_STORE_BYTES,
-                **_QUIET,
-            )
-        janitor = Path(__file__).with_name("janitor.py")
-        command = [sys.executable, "-P", *map(str, (janitor, home, *_descendants() - earlier))]
-        sweeping.enter_context(Popen(command, stdin=PIPE, stdout=DEVNULL, start_new_session=True))
+            try:
+                ray.init(
+                    "local",
+                    include_dashboard=False,
+                    _temp_dir=str(home),
+                    num_cpus=cpus,
+                    num_gpus=0,
+                    object_store_memory=_OBJECT_STORE_BYTES,
+                    **_QUIET,
+                )
+            finally:
+                # A start that is interrupted leaves processes which `shutdown` knows nothing of.
+                sweeping.enter_context(_janitor(home, _descendants() - earlier))
 
     def _join(self, address: str) -> None:
         host, _, port = address.rpartition(":")
@@ -172,15 +172,10 @@ class Cluster:
                 raise LattiqError(f"cannot join the Ray cluster at {address}: {error}") from None
 
 
-@contextmanager
-def _keeping_sigterm_handler() -> Iterator[None]:
-    """Ray installs a handler that prints a stack dump, and removes any when it shuts down."""
-    handler = signal.getsignal(signal.SIGTERM)
-    try:
-        yield
-    finally:
-        if handler is not None and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, handler)
+def _janitor(home: Path, processes: set[int]) -> "Popen[bytes]":
+    script = Path(__file__).with_name("janitor.py")
+    command = [sys.executable, "-P", *map(str, (script, home, *processes))]
+    return Popen(command, stdin=PIPE, stdout=DEVNULL, start_new_session=True)
 
 
 def _descendants() -> set[int]:

@@ -16,8 +16,13 @@ def sweep(folder: str, *numbers: str) -> None:
         with suppress(psutil.Error):
             processes.append(psutil.Process(int(number)))
     sys.stdin.read()
+    # Once stopped, a process starts no more children. The list grows as it is read.
     for process in processes:
         # psutil will not signal a later process that has been given the same number.
+        with suppress(psutil.Error):
+            process.suspend()
+            processes += [child for child in process.children() if child not in processes]
+    for process in processes:
         with suppress(psutil.Error):
             process.kill()
     shutil.rmtree(folder, ignore_errors=True)

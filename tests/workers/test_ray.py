@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -142,6 +143,28 @@ def test_a_stopped_driver_leaves_no_process_and_the_job_resumes(tmp_path, stop):
     assert "already done" in lattiq(*command, tmp_path / "c", "--workers", 1).err
     lattiq(*command, tmp_path / "expected", "--workers", 1)
     assert content_of(tmp_path / "c") == content_of(tmp_path / "expected")
+
+
+def test_ctrl_c_while_ray_starts_leaves_no_process(tmp_path):
+    command = [*LATTIQ, "decode", SAMPLE / "audio", "-o", tmp_path, "--workers", "2"]
+    with subprocess.Popen(
+        command,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as driver:
+
+        def family():
+            members = []
+            for process in filter(is_running, psutil.process_iter()):
+                with suppress(ProcessLookupError, psutil.Error):
+                    members += [process.name()] * (os.getsid(process.pid) == driver.pid)
+            return members
+
+        until(lambda: "raylet" in family())
+        time.sleep(0.3)  # for it to start its agents
+        driver.send_signal(signal.SIGINT)
+        assert driver.wait(30) == 128 + signal.SIGINT
+    until(lambda: not family(), 10)
 
 
 def test_an_interrupted_job_ends_its_tasks_and_starts_no_other_ray(tmp_path):
