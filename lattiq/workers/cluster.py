@@ -14,9 +14,8 @@ from typing import Any
 from lattiq import __version__
 from lattiq.errors import LattiqError
 from lattiq.workers.local_ray import (
+    EVERY_RAY,
     LOOPBACK,
-    NO_IMPLICIT_START,
-    NO_STATISTICS,
     ONE_THREAD,
     environment,
     private_environment,
@@ -25,7 +24,6 @@ from lattiq.workers.signals import signals_deferred
 
 # Tasks pass only paths and counts, so the least that Ray allows is plenty.
 _OBJECT_STORE_BYTES = 128 << 20
-_QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
 class WorkerLost(LattiqError):
@@ -140,14 +138,13 @@ class Cluster:
             sweeping = self._cleanup.enter_context(ExitStack())
             self._cleanup.callback(ray.shutdown)
             try:
-                ray.init(
+                _init(
                     "local",
                     include_dashboard=False,
                     _temp_dir=str(home),
                     num_cpus=cpus,
                     num_gpus=0,
                     object_store_memory=_OBJECT_STORE_BYTES,
-                    **_QUIET,
                 )
             finally:
                 # A start that is interrupted leaves processes which `shutdown` knows nothing of.
@@ -162,14 +159,27 @@ class Cluster:
             except (OSError, ValueError, OverflowError) as error:
                 raise LattiqError(f"no Ray cluster answers at {address}: {error}") from None
         is_local = host in ("127.0.0.1", "localhost", "[::1]")
-        with environment(NO_STATISTICS | NO_IMPLICIT_START | (LOOPBACK if is_local else {})):
+        with environment(EVERY_RAY | (LOOPBACK if is_local else {})):
             import ray
 
             self._cleanup.callback(ray.shutdown)
             try:
-                ray.init(address, **_QUIET)
+                _init(address)
             except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
                 raise LattiqError(f"cannot join the Ray cluster at {address}: {error}") from None
+
+
+def _init(address: str, **settings: Any) -> None:
+    """Keep Ray from setting its SIGTERM handler, which aborts the process if it runs too early."""
+    import ray
+
+    utilities: Any = ray._private.utils
+    setter = getattr(utilities, "set_sigterm_handler", None)
+    utilities.set_sigterm_handler = lambda _: None
+    try:
+        ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **settings)
+    finally:
+        utilities.set_sigterm_handler = setter
 
 
 def _janitor(home: Path, processes: set[int]) -> "Popen[bytes]":

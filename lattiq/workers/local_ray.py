@@ -15,9 +15,13 @@ from lattiq.base.cache import CACHE_VARIABLE, cache_folder
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
-NO_STATISTICS = {"RAY_USAGE_STATS_ENABLED": "0"}
-# Otherwise any call to a Ray that is not running starts one, without these settings.
-NO_IMPLICIT_START = {"RAY_ENABLE_AUTO_CONNECT": "0"}
+EVERY_RAY = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    # Otherwise any call to a Ray that is not running starts one, without these settings.
+    "RAY_ENABLE_AUTO_CONNECT": "0",
+    # It would print a stack dump on SIGTERM.
+    "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",
+}
 # Despite its name, this selects loopback on Linux too. Ray reads it when it is imported.
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
@@ -33,7 +37,7 @@ def private_environment(home: Path) -> dict[str, str]:
     token.write_text(os.urandom(32).hex())
     # With another home, workers would not find the user's cache or `pip install --user` packages.
     places = {CACHE_VARIABLE: str(cache_folder()), "PYTHONUSERBASE": site.getuserbase()}
-    return NO_STATISTICS | NO_IMPLICIT_START | LOOPBACK | ONE_THREAD | places | {"HOME": str(home)}
+    return EVERY_RAY | LOOPBACK | ONE_THREAD | places | {"HOME": str(home)}
 
 
 @contextmanager

@@ -8,10 +8,8 @@ from contextlib import contextmanager
 
 @contextmanager
 def signals_deferred() -> Iterator[None]:
-    """Hold a first Ctrl-C or SIGTERM until the end. A second acts at once.
-
-    The handlers are then put back, which also undoes Ray's own: that prints a stack dump.
-    """
+    """Hold a first Ctrl-C or SIGTERM until the end, and then put back the handlers, whatever Ray
+    did to them. A second signal acts at once."""
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
     if threading.current_thread() is not threading.main_thread() or None in handlers.values():
         yield

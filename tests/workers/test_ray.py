@@ -145,7 +145,8 @@ def test_a_stopped_driver_leaves_no_process_and_the_job_resumes(tmp_path, stop):
     assert content_of(tmp_path / "c") == content_of(tmp_path / "expected")
 
 
-def test_ctrl_c_while_ray_starts_leaves_no_process(tmp_path):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_while_ray_starts_leaves_no_process(tmp_path, stop):
     command = [*LATTIQ, "decode", SAMPLE / "audio", "-o", tmp_path, "--workers", "2"]
     with subprocess.Popen(
         command,
@@ -162,8 +163,8 @@ def test_ctrl_c_while_ray_starts_leaves_no_process(tmp_path):
 
         until(lambda: "raylet" in family())
         time.sleep(0.3)  # for it to start its agents
-        driver.send_signal(signal.SIGINT)
-        assert driver.wait(30) == 128 + signal.SIGINT
+        driver.send_signal(stop)
+        assert driver.wait(60) == 128 + stop
     until(lambda: not family(), 10)
 
 
