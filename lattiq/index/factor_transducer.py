@@ -146,7 +146,7 @@ class FactorTransducer:
         states = self.targets.take(arcs).astype(np.int64)
         self._states_scanned += len(states)
         if is_numba_loaded() or self._states_scanned >= _STATES_WORTH_A_KERNEL:
-            return self._following_many(states, wanted, max_pause, budget)
+            return self._following_by_kernel(states, wanted, max_pause, budget)
         graph = self._graph
         pauses, paused = _leaving(graph.pause_offsets, states, budget)
         resumed = graph.pause_targets.take(pauses)
@@ -160,7 +160,7 @@ class FactorTransducer:
         ways = order.take(ways.take(useful))
         return arcs.take(useful), owners.take(ways), weights.take(ways)
 
-    def _following_many(
+    def _following_by_kernel(
         self, states: Longs, wanted: Bools, max_pause: int, budget: Budget
     ) -> tuple[Longs, Longs, Array]:
         room = 2 * len(states) + 1024

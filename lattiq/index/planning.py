@@ -127,7 +127,7 @@ class Plan:
     """The patterns of one query, each made once for all the segments of a kind."""
 
     def __init__(self, planner: Planner, options: SearchOptions, shelf: Shelf) -> None:
-        self.planner, self._seconds = planner, shelf.seconds
+        self.planner, self.sound_floor = planner, floor_for(shelf.seconds)
         volumes = shelf.volumes(options.pass_name)
         self.exact, self.substrings = options.exact, options.substrings
         self.max_pause = round(1000 * options.max_pause)
@@ -136,10 +136,6 @@ class Plan:
         # By identity, because hashing a phrase takes as long as finding it.
         self._patterns: dict[tuple[int, Kind], Pattern] = {}
         self._readings: dict[int, list[Reading]] = {}
-
-    @property
-    def sound_floor(self) -> float:
-        return floor_for(self._seconds)
 
     def pattern(self, phrase: Phrase, kind: Kind) -> Pattern:
         pattern = self._patterns.get((id(phrase), kind))

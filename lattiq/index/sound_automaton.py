@@ -11,6 +11,7 @@ import numpy as np
 
 from lattiq.base.arrays import Array, Bools, Bytes, Doubles, Integer, Ints, frozen
 from lattiq.base.jit import inline_kernel, kernel
+from lattiq.base.tables import scramble
 from lattiq.errors import BudgetExceeded
 from lattiq.index.phonetics import FAR, PHONES, UNITS, Confusions, Lexicon, confusions
 from lattiq.index.vocabulary import Vocabulary, WordSet
@@ -184,7 +185,7 @@ def _settle(tables: _Tables) -> int:
     key = 0
     for place in range(places):
         key = (key * 31 + costs[new, 0, place]) * 37 + costs[new, 1, place] & 0xFFFFFFFF
-    bucket = (key ^ key >> 13) % _BUCKETS
+    bucket = scramble(key) & (_BUCKETS - 1)
     known = np.int64(tables.buckets[bucket])
     while known:
         is_same = True

@@ -25,9 +25,10 @@ def test_an_unknown_name_is_found_labelled_and_scored_lower(tmp_path):
 
 
 def test_hits_do_not_depend_on_how_the_collection_is_cut(tmp_path):
-    rng, talks = random.Random(3), {}
+    rng, talks, spoken = random.Random(3), {}, 0
     for name in "abcd":
         said = " ".join(rng.choices(["bar golf", "the", "garden", "barge off", "bar"], k=60))
+        spoken += said.count("bar golf garden")
         talks[name] = Lattice.from_words([Word(w, i, i + 1) for i, w in enumerate(said.split())])
         make_collection(tmp_path / "parts", {name: talks[name]})
     make_collection(tmp_path / "whole", talks)
@@ -36,6 +37,7 @@ def test_hits_do_not_depend_on_how_the_collection_is_cut(tmp_path):
         for name in ("whole", "parts")
     )
     assert whole == parts
+    assert sum(hit.text == "bar golf garden" for hit in whole) == spoken > 0
     assert {"bar golf garden", "barge off garden"} <= {hit.text for hit in whole}
 
 
