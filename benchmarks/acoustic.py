@@ -10,6 +10,7 @@ from common import LATTIQ, SPEECH, WORK, fresh, manifest, pairs, print_table, ru
 from lattiq.speech.sphinx import default_dictionary
 
 TEST, DEV = {"226", "3242", "6272"}, {"19", "118", "2416"}
+ALONE = ("--workers", 1)  # so that one process has all the CPU time
 KINDS = {
     "Monophones, diagonal mixtures": ["--monophones"],
     "Triphones, diagonal mixtures": [],
@@ -31,24 +32,11 @@ def main():
         model, collection = WORK / "acoustic.model", fresh("acoustic")
         train = manifest("train", [id for id in texts if speakers[id] not in held_out | TEST])
         files = ["--text", SPEECH / "text", "--dictionary", default_dictionary(), "-o", model]
-        usage = run(
-            *LATTIQ, "train", "acoustic", train, *files, *options, "--workers", 2, allowed=(0, 3)
-        )
+        usage = run(*LATTIQ, "train", "acoustic", train, *files, *options, *ALONE, allowed=(0, 3))
         test = manifest("test", references)
-        run(
-            *LATTIQ,
-            "decode",
-            test,
-            "-o",
-            collection,
-            "--model",
-            model,
-            "--no-adapt",
-            "--workers",
-            2,
-        )
-        rows.append([kind, f"{wer(references, transcripts(collection)):.1f}", f"{usage.wall:.0f}"])
-    print_table(["Model", "WER", "Seconds to train on two cores"], rows)
+        run(*LATTIQ, "decode", test, "-o", collection, "--model", model, "--no-adapt", *ALONE)
+        rows.append([kind, f"{wer(references, transcripts(collection)):.1f}", f"{usage.cpu:.0f}"])
+    print_table(["Model", "WER", "CPU seconds to train"], rows)
 
 
 if __name__ == "__main__":
