@@ -9,6 +9,7 @@ import numpy as np
 from lattiq.base.arrays import Array, Bytes, Doubles, Ints, Longs, frozen, grown, offsets_of
 from lattiq.base.files import PathLike
 from lattiq.base.jit import inline_kernel, kernel
+from lattiq.base.tables import EMPTY, find_slot, insert
 from lattiq.base.textfile import read_blocks
 from lattiq.errors import InputError
 
@@ -84,7 +85,7 @@ def read_fields(path: PathLike) -> Iterator[Lines]:
 
 
 class _Table(NamedTuple):
-    slots: Ints  # a word's number, or -1; the keys are strings, so this is not `intern`'s
+    slots: Ints
     offsets: Longs
     text: Bytes
 
@@ -129,7 +130,7 @@ class WordTable:
     def _rebuild(self, offsets: Longs, text: Bytes, spare_bytes: int) -> None:
         capacity = 1 << max(10, (self._count + self._count // 4).bit_length())
         self._table = _Table(
-            np.full(2 * capacity, -1, np.int32),
+            np.full(2 * capacity, EMPTY, np.int32),
             grown(offsets, capacity + 1),
             grown(text, 2 * (len(text) + spare_bytes) + 8 * capacity),
         )
@@ -161,16 +162,12 @@ def _hash(data: Bytes, start: int, end: int) -> int:
 
 @kernel
 def _index_words(table: _Table, count: int) -> None:
-    mask = len(table.slots) - 1
     for word in range(count):
-        slot = _hash(table.text, table.offsets[word], table.offsets[word + 1]) & mask
-        while table.slots[slot] >= 0:
-            slot = (slot + 1) & mask
-        table.slots[slot] = word
+        insert(table.slots, _hash(table.text, table.offsets[word], table.offsets[word + 1]), word)
 
 
 @inline_kernel
-def _holds(table: _Table, word: int, data: Bytes, start: int, end: int) -> bool:
+def _is_spelt(word: int, table: _Table, data: Bytes, start: int, end: int) -> bool:
     first = table.offsets[word]
     if table.offsets[word + 1] - first != end - start:
         return False
@@ -185,15 +182,11 @@ def _number_words(
     table: _Table, count: int, adding: bool, spans: Spans, first: int, numbers: Ints
 ) -> tuple[int, int]:
     """Stop early if the table is full. Return how many spans are done, and the table's size."""
-    mask = len(table.slots) - 1
     for index in range(first, len(numbers)):
         start, end = spans.starts[index], spans.ends[index]
-        slot = _hash(spans.data, start, end) & mask
-        while table.slots[slot] >= 0 and not _holds(
-            table, table.slots[slot], spans.data, start, end
-        ):
-            slot = (slot + 1) & mask
-        if adding and table.slots[slot] < 0:
+        key = table, spans.data, start, end
+        slot = find_slot(table.slots, _hash(spans.data, start, end), _is_spelt, key)
+        if adding and table.slots[slot] == EMPTY:
             used = table.offsets[count]
             if count + 1 == len(table.offsets) or used + end - start > len(table.text):
                 return index, count

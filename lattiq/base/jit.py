@@ -13,9 +13,12 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 class Kernel:
     """A function that is compiled, or loaded from the cache, on its first call."""
 
-    def __init__(self, function: Callable[..., Any], **options: object) -> None:
+    def __init__(
+        self, function: Callable[..., Any], *, is_cached: bool = True, **options: object
+    ) -> None:
         update_wrapper(self, function)
         self._function = function
+        self._is_cached = is_cached
         self._options = options
 
     def __call__(self, *arguments: Any) -> Any:
@@ -29,7 +32,7 @@ class Kernel:
 
         options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **self._options}
         dispatcher = numba.njit(**options)(self._function)
-        if not numba.config.DISABLE_JIT:
+        if self._is_cached and not numba.config.DISABLE_JIT:
             dispatcher._cache = KernelCache(self._function)
         return dispatcher
 
@@ -52,6 +55,12 @@ def allocating_kernel(function: _Function) -> _Function:
 def inline_kernel(function: _Function) -> _Function:
     """Compile a step that allocates nothing and is merged into each kernel that calls it."""
     return cast(_Function, Kernel(function, _nrt=False, forceinline=True))
+
+
+def higher_order_kernel(function: _Function) -> _Function:
+    """Compile an inline step that takes another as an argument. Only its callers are cached."""
+    options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
+    return cast(_Function, Kernel(function, is_cached=False, **options))
 
 
 def vector_kernel(function: _Function) -> _Function:

@@ -1,9 +1,12 @@
-"""A hash table, a heap and a sort over plain arrays, for kernels."""
+"""The hash table of all kernels, a heap and a sort, over plain arrays."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from lattiq.base.arrays import Array, Doubles, Integer, Ints, Longs
-from lattiq.base.jit import inline_kernel, kernel
+from lattiq.base.jit import higher_order_kernel, inline_kernel, kernel
 
 EMPTY = -1
 
@@ -21,19 +24,46 @@ def scramble(key: Integer) -> Integer:
     return int(np.int64((mixed ^ (mixed >> np.uint64(32))) >> np.uint64(1)))
 
 
+@higher_order_kernel
+def find_slot(
+    slots: Ints, hashed: Integer, is_key: Callable[..., bool], key: Any, oldest: Integer = 0
+) -> Integer:
+    """Return the slot of the entry for which `is_key(entry, *key)` holds, or a free one for it.
+
+    This is linear probing in a power of two of slots, of which one must be free. An entry is a
+    number, and its key is wherever the caller keeps it. Entries below `oldest` count as free, so
+    raising that empties the table in constant time.
+    """
+    mask = np.uint64(len(slots) - 1)
+    at = np.uint64(hashed) & mask
+    while slots[at] >= oldest and not is_key(slots[at], *key):
+        at = (at + np.uint64(1)) & mask
+    return at
+
+
+@inline_kernel
+def _is_at(place: int, keys: Longs, key: int) -> bool:
+    return bool(keys[place] == key)
+
+
+@inline_kernel
+def _never(_place: int) -> bool:
+    return False
+
+
 @inline_kernel
 def intern(slots: Ints, keys: Longs, count: int, key: int) -> int:
-    """Return the key's place among the first `count` keys, or store it at `count` and return that.
+    """Return the key's place among the first `count` keys, or store it at `count` and return it."""
+    at = find_slot(slots, scramble(key), _is_at, (keys, key))
+    if slots[at] == EMPTY:
+        slots[at], keys[count] = count, key
+    return int(slots[at])
 
-    `slots` has a power of two of entries, more than there will be keys.
-    """
-    at = scramble(key) & (len(slots) - 1)
-    while slots[at] != EMPTY:
-        if keys[slots[at]] == key:
-            return int(slots[at])
-        at = (at + 1) & (len(slots) - 1)
-    slots[at], keys[count] = count, key
-    return count
+
+@inline_kernel
+def insert(slots: Ints, hashed: Integer, entry: int) -> None:
+    """Add an entry whose key is known to be new."""
+    slots[find_slot(slots, hashed, _never, ())] = entry
 
 
 def slots_for(capacity: int, keys: Longs | None = None) -> Ints:
@@ -47,10 +77,7 @@ def slots_for(capacity: int, keys: Longs | None = None) -> Ints:
 @kernel
 def _index(slots: Ints, keys: Longs) -> None:
     for index in range(len(keys)):
-        at = scramble(keys[index]) & (len(slots) - 1)
-        while slots[at] != EMPTY:
-            at = (at + 1) & (len(slots) - 1)
-        slots[at] = index
+        insert(slots, scramble(keys[index]), index)
 
 
 def numbered(keys: Longs) -> tuple[Ints, int]:

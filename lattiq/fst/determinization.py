@@ -6,7 +6,16 @@ import numpy as np
 
 from lattiq.base.arrays import Floats, Ints, Longs
 from lattiq.base.jit import inline_kernel, kernel
-from lattiq.base.tables import EMPTY, intern, pair, resize, scramble, slots_for, sort_range
+from lattiq.base.tables import (
+    EMPTY,
+    find_slot,
+    intern,
+    pair,
+    resize,
+    scramble,
+    slots_for,
+    sort_range,
+)
 from lattiq.fst.connectivity import connect
 from lattiq.fst.core import DEFAULT_MAX_STATES, EPSILON, Fst, Machine
 from lattiq.fst.errors import NotDeterminizable
@@ -170,12 +179,15 @@ def _settle_output(work: _Work, first: int, end: int) -> int:
 
 
 @inline_kernel
-def _is_same(members: _Members, one: int, other: int, size: int) -> bool:
-    for i in range(size):
+def _is_same(known: int, work: _Work, hashed: int, first: int, end: int) -> bool:
+    members, other = work.members, work.member_offsets[known]
+    if work.hashes[known] != hashed or work.member_offsets[known + 1] - other != end - first:
+        return False
+    for i in range(end - first):
         if (
-            members.states[one + i] != members.states[other + i]
-            or members.strings[one + i] != members.strings[other + i]
-            or quantized(members.costs[one + i]) != quantized(members.costs[other + i])
+            members.states[first + i] != members.states[other + i]
+            or members.strings[first + i] != members.strings[other + i]
+            or quantized(members.costs[first + i]) != quantized(members.costs[other + i])
         ):
             return False
     return True
@@ -183,10 +195,7 @@ def _is_same(members: _Members, one: int, other: int, size: int) -> bool:
 
 @inline_kernel
 def _subset_of(work: _Work, first: int, end: int) -> int:
-    """Return the subset of the members just written, which stay only if it is new.
-
-    Subsets are compared member by member, so not by `intern`.
-    """
+    """Return the subset of the members just written, which stay only if it is new."""
     members, offsets, new = work.members, work.member_offsets, work.counters[_SUBSETS]
     state, hashed = members.states[first], new
     if end == first + 1 and state != _FLUSHING and not members.strings[first]:
@@ -198,15 +207,9 @@ def _subset_of(work: _Work, first: int, end: int) -> int:
         for member in range(first, end):
             identity = pair(members.strings[member], members.states[member])
             hashed = scramble(hashed + identity) + quantized(members.costs[member])
-        at = scramble(hashed) & (len(work.slots) - 1)
-        while work.slots[at] != EMPTY:
-            known = work.slots[at]
-            is_alike = (
-                work.hashes[known] == hashed and offsets[known + 1] - offsets[known] == end - first
-            )
-            if is_alike and _is_same(members, offsets[known], first, end - first):
-                return int(known)
-            at = (at + 1) & (len(work.slots) - 1)
+        at = find_slot(work.slots, scramble(hashed), _is_same, (work, hashed, first, end))
+        if work.slots[at] != EMPTY:
+            return int(work.slots[at])
         work.slots[at] = new
     work.hashes[new], offsets[new + 1] = hashed, end
     work.counters[_SUBSETS] += 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from lattiq.base.arrays import Integer, Ints
 from lattiq.base.jit import inline_kernel, kernel
-from lattiq.base.tables import EMPTY, pair, scramble, slots_for
+from lattiq.base.tables import EMPTY, find_slot, pair, scramble, slots_for
 from lattiq.fst.connectivity import connect
 from lattiq.fst.core import DEFAULT_MAX_STATES, Fst, Machine
 from lattiq.fst.distances import Distances, Queue, divergence, new_queue, relax
@@ -55,30 +55,34 @@ def rmepsilon(fst: Fst, *, max_states: int = DEFAULT_MAX_STATES) -> Fst:
 
 
 @inline_kernel
-def _place_for(out: Machine, slots: Ints, mask: Integer, first: Integer, at: Integer) -> Integer:
-    """Return an earlier arc of this state with the same labels and target, or else `at` itself.
+def _is_parallel(other: int, arc: int, out: Machine) -> bool:
+    return bool(
+        out.targets[other] == out.targets[arc]
+        and out.ilabels[other] == out.ilabels[arc]
+        and out.olabels[other] == out.olabels[arc]
+    )
 
-    Unlike `intern`, the key is three numbers, and the table needs no clearing between states.
-    """
-    slot = scramble(pair(out.ilabels[at] + 7919 * out.olabels[at], out.targets[at])) & mask
-    while slots[slot] >= first:
-        twin = slots[slot]
-        if (out.targets[twin], out.ilabels[twin], out.olabels[twin]) == (
-            out.targets[at],
-            out.ilabels[at],
-            out.olabels[at],
-        ):
-            return int(twin)
-        slot = (slot + 1) & mask
-    slots[slot] = at
-    return at
+
+@inline_kernel
+def _place_for(out: Machine, slots: Ints, first: Integer, arc: Integer) -> Integer:
+    """Return an arc from `first` on with this one's labels and target, which may be itself."""
+    hashed = scramble(pair(out.ilabels[arc] + 7919 * out.olabels[arc], out.targets[arc]))
+    at = find_slot(slots, hashed, _is_parallel, (arc, out), first)
+    if slots[at] < first:
+        slots[at] = arc
+    return int(slots[at])
 
 
 @kernel
 def _expand(
     machine: Machine, sums: bool, work: _Work, slots: Ints, out: Machine, done: int, count: int
 ) -> tuple[int, int, int]:
-    """Return the states done and found, and the most arcs that the next one could need."""
+    """Give each state in turn the arcs and final weights of its epsilon closure.
+
+    The machine is connected. A state costs one shortest-distance search over its closure, and a
+    step for each arc that leaves it. Stops when a buffer is too small, and returns the states done
+    and found, and the most arcs that the next one could need.
+    """
     closure, costs = work.closure, work.distances.costs
     while done < count:
         closure[0], costs[work.old_states[done]] = work.old_states[done], 0.0
@@ -92,6 +96,7 @@ def _expand(
             mask = 2 * mask + 1
         first = at = np.int64(out.offsets[done])
         fits = first + needed <= len(out.targets) and mask < len(slots)
+        own_slots = slots[: mask + 1]  # no more than it needs, to stay in the cache
         for i in range(size):
             state, distance, costs[closure[i]] = closure[i], costs[closure[i]], np.inf
             final = plus(final, distance + machine.finals[state], sums)
@@ -103,7 +108,7 @@ def _expand(
                     work.numbers[target], work.old_states[count], count = count, target, count + 1
                 out.ilabels[at], out.olabels[at] = machine.ilabels[arc], machine.olabels[arc]
                 out.targets[at], out.costs[at] = work.numbers[target], np.inf
-                place = _place_for(out, slots, mask, first, at) if size > 1 else at
+                place = _place_for(out, own_slots, first, at) if size > 1 else at
                 out.costs[place] = plus(float(out.costs[place]), cost, sums)
                 at += place == at
         if not fits:

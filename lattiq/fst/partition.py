@@ -6,7 +6,7 @@ import numpy as np
 
 from lattiq.base.arrays import Integer, Ints, Longs, offsets_of
 from lattiq.base.jit import inline_kernel, kernel
-from lattiq.base.tables import EMPTY, numbered, pair, scramble, slots_for
+from lattiq.base.tables import EMPTY, find_slot, numbered, pair, scramble, slots_for
 from lattiq.fst.core import Fst
 from lattiq.fst.distances import acyclic_order
 from lattiq.fst.rational import incoming
@@ -50,8 +50,10 @@ def equivalence_classes(fst: Fst, symbols: Ints, endings: Ints) -> Ints:
 
 @inline_kernel
 def _is_same(
-    offsets: Ints, targets: Ints, symbols: Ints, classes: Ints, one: int, other: int
+    other: int, one: int, offsets: Ints, targets: Ints, symbols: Ints, endings: Ints, classes: Ints
 ) -> bool:
+    if endings[one] != endings[other]:
+        return False
     if offsets[one + 1] - offsets[one] != offsets[other + 1] - offsets[other]:
         return False
     for arc in range(offsets[one], offsets[one + 1]):
@@ -73,19 +75,15 @@ def _register(
 ) -> None:
     """From the end backwards, a state equals one already seen or is new (Revuz 1992).
 
-    It takes linear time on an acyclic machine. States are compared arc by arc, so not by `intern`.
+    It takes linear time on an acyclic machine.
     """
     for place in range(len(order) - 1, -1, -1):
         state = order[place]
         hashed = scramble(np.int64(endings[state]))
         for arc in range(offsets[state], offsets[state + 1]):
             hashed = scramble(hashed + pair(symbols[arc], classes[targets[arc]]))
-        at = hashed & (len(slots) - 1)
-        while slots[at] != EMPTY and not (
-            endings[slots[at]] == endings[state]
-            and _is_same(offsets, targets, symbols, classes, state, slots[at])
-        ):
-            at = (at + 1) & (len(slots) - 1)
+        key = state, offsets, targets, symbols, endings, classes
+        at = find_slot(slots, hashed, _is_same, key)
         if slots[at] == EMPTY:
             slots[at] = state
         classes[state] = slots[at]

@@ -10,6 +10,7 @@ import numpy as np
 
 from lattiq.base.arrays import Array, Bytes, Ints, Longs, frozen, offsets_of
 from lattiq.base.jit import inline_kernel, kernel
+from lattiq.base.tables import EMPTY, find_slot, pair, scramble, slots_for
 
 # A path is its input, _TURN, its output and _END. Neither byte is in any word.
 _END, _TURN = b"\0", b"\1"
@@ -75,7 +76,7 @@ def compile_pairs(pairs: Iterable[tuple[bytes, bytes]], name: str) -> dict[str, 
     capacity = 1 << (len(text) // 16 + 512).bit_length()
     while True:
         offsets, targets = np.zeros((2, capacity), np.int32)
-        labels, register = np.zeros(capacity, np.uint8), np.zeros(2 * capacity, np.int32)
+        labels, register = np.zeros(capacity, np.uint8), slots_for(capacity)
         unfinished = np.zeros((depth, 257, 2), np.int32)
         start = _build(text, bounds, unfinished, register, offsets, labels, targets)
         if start != _FULL:
@@ -133,27 +134,25 @@ def _finish(
     labels: Bytes,
     targets: Ints,
 ) -> int:
-    """Return the finished state that equals an open one, which becomes state `new` if none does.
-
-    States are compared arc by arc, so not by `intern`.
-    """
-    count, first, code = unfinished[depth, 0, 0], offsets[new], 0
-    unfinished[depth, 0, 0] = 0
+    """Return the finished state that equals an open one, which becomes `new` if none does."""
+    count, first, hashed = unfinished[depth, 0, 0], offsets[new], 0
+    unfinished[depth, 0, 0], offsets[new + 1] = 0, first + count
     for arc in range(count):
         labels[first + arc] = unfinished[depth, arc + 1, 0]
         targets[first + arc] = unfinished[depth, arc + 1, 1]
-        code = (code * 1_000_003 + targets[first + arc] * 257 + labels[first + arc]) % 2_147_483_647
-    slot = (code * 2_654_435_761 >> 15) & (len(register) - 1)
-    while register[slot]:
-        other, same = offsets[register[slot]], 0
-        if offsets[register[slot] + 1] - other == count:
-            for arc in range(count):
-                same += (
-                    labels[other + arc] == labels[first + arc]
-                    and targets[other + arc] == targets[first + arc]
-                )
-            if same == count:
-                return int(register[slot])
-        slot = (slot + 1) & (len(register) - 1)
-    register[slot], offsets[new + 1] = new, first + count
-    return new
+        hashed = hashed * 1_000_003 + pair(labels[first + arc], targets[first + arc])
+    at = find_slot(register, scramble(hashed), _has_same_arcs, (new, offsets, labels, targets))
+    if register[at] == EMPTY:
+        register[at] = new
+    return int(register[at])
+
+
+@inline_kernel
+def _has_same_arcs(other: int, one: int, offsets: Ints, labels: Bytes, targets: Ints) -> bool:
+    if offsets[one + 1] - offsets[one] != offsets[other + 1] - offsets[other]:
+        return False
+    for arc in range(offsets[one], offsets[one + 1]):
+        twin = arc - offsets[one] + offsets[other]
+        if labels[arc] != labels[twin] or targets[arc] != targets[twin]:
+            return False
+    return True

@@ -18,7 +18,10 @@ from lattiq.index.segments.file import SegmentFile
 
 
 class WordTable(NamedTuple):
-    """Open addressing, from slot `fingerprint % (2 * size)` on. An empty slot holds 0."""
+    """Open addressing, from slot `fingerprint % (2 * size)` on. An empty slot holds 0.
+
+    It is on disk, in packed columns that are checked as they are read, so `find_slot` cannot serve.
+    """
 
     size: int
     fingerprints: Column

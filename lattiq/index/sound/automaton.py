@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from lattiq.base.arrays import Bytes, Doubles, Integer, Ints
 from lattiq.base.native import EntryPoint, part
-from lattiq.base.tables import scramble
+from lattiq.base.tables import EMPTY, find_slot, scramble, slots_for
 from lattiq.index.query.automata import DEAD, START
 from lattiq.index.sound.phonetics import FAR, UNITS, Confusions, Lexicon
 
@@ -25,7 +25,6 @@ MAX_STATES = 1 << 15
 _ALLOWANCE, _ALLOWANCE_PER_PHONE = 0.9, 0.22
 # How fast the odds fall with the cost, and how they rise with each phone that is matched.
 _SHARPNESS, _EVIDENCE_PER_PHONE = 4.0, 0.7
-_BUCKETS = 1 << 13
 # The symbols are a word's end, the phones, and then one for each known word of the phrase.
 _WORD_END = 0
 _UNKNOWN = -1
@@ -46,10 +45,7 @@ class States(NamedTuple):
     moves: Annotated[Ints, 2]  # at [state, symbol]
     odds: Doubles
     best_odds: Doubles
-    buckets: (
-        Ints  # states by their rows of costs, which `intern` cannot compare; chained by `rivals`
-    )
-    rivals: Ints
+    slots: Ints  # the states, hashed by their costs
     size: Ints  # one number: the next state's
 
 
@@ -60,9 +56,8 @@ class SoundAutomaton(NamedTuple):
     best_odds: Doubles
     states: States
     lexicon: Lexicon
-    memberships: (
-        Bytes  # for each word, a bit for each known word of the phrase that it is a form of
-    )
+    # For each word, a bit for each known word of the phrase that it is a form of.
+    memberships: Bytes
 
 
 def chain(links: Sequence[int], edits: Confusions) -> States:
@@ -78,8 +73,7 @@ def chain(links: Sequence[int], edits: Confusions) -> States:
         np.empty((MAX_STATES, len(edits.gaps) + MAX_PARTS), np.int32),
         np.empty(MAX_STATES),
         np.empty(MAX_STATES),
-        np.full(_BUCKETS, _UNKNOWN, np.int32),
-        np.empty(MAX_STATES, np.int32),
+        slots_for(MAX_STATES),
         np.array([DEAD], np.int32),
     )
     begin(states)
@@ -167,25 +161,27 @@ def _either(tables: States, one: Integer, other: Integer) -> Integer:
 
 
 @part
+def _has_same_costs(known: int, new: int, tables: States) -> bool:
+    costs, is_same = tables.costs, True
+    for place in range(len(tables.limits)):
+        is_same &= costs[known, 0, place] == costs[new, 0, place]
+        is_same &= costs[known, 1, place] == costs[new, 1, place]
+    return is_same
+
+
+@part
 def _settle(tables: States) -> int:
     """Return the state whose costs were just written after the last state's, adding it if new."""
     costs, new, places = tables.costs, np.int64(tables.size[0]), len(tables.limits)
     key = 0
     for place in range(places):
         key = (key * 31 + costs[new, 0, place]) * 37 + costs[new, 1, place] & 0xFFFFFFFF
-    bucket = scramble(key) & (_BUCKETS - 1)
-    known = np.int64(tables.buckets[bucket])
-    while known != _UNKNOWN:
-        is_same = True
-        for place in range(places):
-            is_same &= costs[known, 0, place] == costs[new, 0, place]
-            is_same &= costs[known, 1, place] == costs[new, 1, place]
-        if is_same:
-            return int(known)
-        known = np.int64(tables.rivals[known])
+    at = find_slot(tables.slots, scramble(key), _has_same_costs, (new, tables))
+    if tables.slots[at] != EMPTY:
+        return int(tables.slots[at])
     if new == MAX_STATES:
         return DEAD
-    tables.rivals[new], tables.buckets[bucket] = tables.buckets[bucket], new
+    tables.slots[at] = new
     tables.size[0] += 1
     for symbol in range(tables.moves.shape[1]):
         tables.moves[new, symbol] = _UNKNOWN

@@ -1,4 +1,7 @@
-"""Numbering distinct strings, several times sooner than a dictionary can."""
+"""Numbering distinct strings, several times sooner than a dictionary can.
+
+`base.fields.WordTable` does this for bytes. Given code points, it makes tokenizing a third slower.
+"""
 
 import os
 from itertools import pairwise
@@ -9,7 +12,7 @@ import numpy as np
 from lattiq.base.arrays import Array, Ints, Longs, grown
 from lattiq.base.native import EntryPoint, part
 from lattiq.base.prefetch import prefetch
-from lattiq.base.tables import EMPTY, scramble
+from lattiq.base.tables import EMPTY, find_slot, scramble
 
 _AHEAD = 8
 
@@ -75,11 +78,8 @@ def _number(
         hashes[string] = scramble(key) & mask
     for string in range(len(numbers)):
         prefetch(known.slots, hashes[min(string + _AHEAD, len(numbers) - 1)])
-        start, length, slot = bounds[string], bounds[string + 1] - bounds[string], hashes[string]
-        while known.slots[slot] != EMPTY and not _is(
-            known, known.slots[slot], codes, start, length
-        ):
-            slot = (slot + 1) & mask
+        start, length = bounds[string], bounds[string + 1] - bounds[string]
+        slot = find_slot(known.slots, hashes[string], _is, (known, codes, start, length))
         if known.slots[slot] == EMPTY:
             for place in range(length):
                 known.codes[known.offsets[count] + place] = codes[start + place]
@@ -90,7 +90,7 @@ def _number(
 
 
 @part
-def _is(known: _Strings, number: int, codes: Ints, start: int, length: int) -> bool:
+def _is(number: int, known: _Strings, codes: Ints, start: int, length: int) -> bool:
     first, differing = known.offsets[number], 0
     if known.offsets[number + 1] - first != length:
         return False

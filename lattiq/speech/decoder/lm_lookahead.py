@@ -10,26 +10,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattiq.base.arrays import Array, Floats, Longs
+from lattiq.base.arrays import Array, Floats, Integer, Ints, Longs
 from lattiq.base.jit import inline_kernel, kernel
+from lattiq.base.tables import EMPTY, find_slot
 from lattiq.speech.decoder.grammar import NO_STATE, Grammar, first_arc
 from lattiq.speech.decoder.tree import NO_WORD, ROOT, Tree
 
-_SLOT = np.dtype([("state", "i4"), ("branch", "i4"), ("block", "i4")])
 _ENTRY = np.dtype([("cost", "f4"), ("state", "i4")])
-_MISSING = -1
 _SLOTS_USED, _ENTRIES_USED = range(2)
 _INFINITY = np.float32(np.inf)
 
 
 class Lookahead(NamedTuple):
-    """A cache of blocks, emptied when full. A block is the cost already paid, then its edges."""
+    """A cache of blocks, emptied when full.
+
+    A block's first entry has the cost already paid and the block's state, and its edges follow. The
+    entry before it has its branch, so finding a block touches only memory that is read next anyway.
+    """
 
     tree: Tree
     grammar: Grammar
     filler_costs: Floats
     word_penalty: np.float32
-    slots: Array
+    slots: Ints
     entries: Array
     used: Longs
 
@@ -37,9 +40,9 @@ class Lookahead(NamedTuple):
 def new_lookahead(
     tree: Tree, grammar: Grammar, filler_costs: Floats, word_penalty: float, slot_bits: int = 18
 ) -> Lookahead:
-    slots = np.full(1 << slot_bits, _MISSING, _SLOT)
+    slots = np.full(1 << slot_bits, EMPTY, np.int32)
     # One chain of back-off states must always fit.
-    entries = np.empty((8 << slot_bits) + 64 * (int(np.diff(tree.offsets).max()) + 1), _ENTRY)
+    entries = np.empty((8 << slot_bits) + 64 * (int(np.diff(tree.offsets).max()) + 2), _ENTRY)
     used = np.zeros(2, np.int64)
     return Lookahead(tree, grammar, filler_costs, np.float32(word_penalty), slots, entries, used)
 
@@ -55,17 +58,20 @@ def mix(first: int, second: int, size: int) -> np.uint64:
 @inline_kernel
 def block_for(lookahead: Lookahead, state: int, branch: int) -> int:
     """Return where the block starts in `entries`. It is valid until the next call."""
-    block: int = lookahead.slots[_slot_for(lookahead.slots, state, branch)].block
-    return block if block != _MISSING else _build_chain(lookahead, state, branch)
+    block = int(lookahead.slots[_slot_for(lookahead, state, branch)])
+    return block if block != EMPTY else _build_chain(lookahead, state, branch)
 
 
 @inline_kernel
-def _slot_for(slots: Array, state: int, branch: int) -> np.uint64:
-    """Unlike `intern`, this keeps key and value in the slot: one cache miss in the inner loop."""
-    at = mix(state, branch, len(slots))
-    while slots[at].block != _MISSING and (slots[at].state != state or slots[at].branch != branch):
-        at = (at + np.uint64(1)) & np.uint64(len(slots) - 1)
-    return at
+def _is_for(block: int, entries: Array, state: int, branch: int) -> bool:
+    first, before = entries[np.uint64(block)], entries[np.uint64(block - 1)]
+    return bool(first.state == state and before.state == branch)
+
+
+@inline_kernel
+def _slot_for(lookahead: Lookahead, state: int, branch: int) -> Integer:
+    hashed = mix(state, branch, len(lookahead.slots))
+    return find_slot(lookahead.slots, hashed, _is_for, (lookahead.entries, state, branch))
 
 
 @kernel
@@ -74,19 +80,19 @@ def _build_chain(lookahead: Lookahead, state: int, branch: int) -> int:
     slots, used, backoff_states = lookahead.slots, lookahead.used, lookahead.grammar.backoff_states
     if used[_SLOTS_USED] > len(slots) // 2 or used[_ENTRIES_USED] > 8 * len(slots):
         for at in range(len(slots)):
-            slots[at].block = _MISSING
+            slots[at] = EMPTY
         used[_SLOTS_USED] = used[_ENTRIES_USED] = 0
     while True:
-        lowest, below = state, _MISSING
-        while below == _MISSING and backoff_states[lowest] != NO_STATE:
-            below = slots[_slot_for(slots, backoff_states[lowest], branch)].block
-            if below == _MISSING:
+        lowest, below = state, EMPTY
+        while below == EMPTY and backoff_states[lowest] != NO_STATE:
+            below = int(slots[_slot_for(lookahead, backoff_states[lowest], branch)])
+            if below == EMPTY:
                 lowest = backoff_states[lowest]
-        block: int = used[_ENTRIES_USED]
-        used[_ENTRIES_USED] += _fill(lookahead, lowest, branch, below, block)
+        block: int = used[_ENTRIES_USED] + 1
+        used[_ENTRIES_USED] = block + _fill(lookahead, lowest, branch, below, block)
         used[_SLOTS_USED] += 1
-        slot = slots[_slot_for(slots, lowest, branch)]
-        slot.state, slot.branch, slot.block = lowest, branch, block
+        lookahead.entries[block].state, lookahead.entries[block - 1].state = lowest, branch
+        slots[_slot_for(lookahead, lowest, branch)] = block
         if lowest == state:
             return block
 
@@ -99,7 +105,7 @@ def _fill(lookahead: Lookahead, state: int, branch: int, below: int, block: int)
     arc, last_arc = first_arc(grammar, state, tree.firsts[first_edge]), grammar.offsets[state + 1]
     backoff_cost = grammar.backoff_costs[state]
     fillers = len(lookahead.filler_costs)
-    has_backoff = below != _MISSING and tree.ends[first_edge + edges - 1] > fillers
+    has_backoff = below != EMPTY and tree.ends[first_edge + edges - 1] > fillers
     paid = entries[below].cost + backoff_cost if has_backoff else _INFINITY
     for i in range(edges):
         edge, entry = first_edge + i, entries[block + 1 + i]

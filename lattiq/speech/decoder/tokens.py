@@ -6,6 +6,7 @@ import numpy as np
 
 from lattiq.base.arrays import Array, Ints, Longs
 from lattiq.base.jit import inline_kernel
+from lattiq.base.tables import find_slot
 from lattiq.speech.decoder.lm_lookahead import mix
 
 # One cache line: an HMM in a grammar state, with the best path into each of its three states.
@@ -53,19 +54,22 @@ def clear(table: Table) -> None:
 
 
 @inline_kernel
+def _has_key(entry: int, records: Array, stamp: int, node: int, state: int, word: int) -> bool:
+    record = records[np.uint64(entry - stamp)]
+    return bool(record.node == node and record.state == state and record.word == word)
+
+
+@inline_kernel
 def find_or_claim(table: Table, node: int, state: int, word: int) -> tuple[int, bool]:
     """Return a record's index, and whether it is new and so the caller's to fill.
 
-    The table must have room. Unlike `intern`'s, it is cleared in constant time, for every frame.
+    The table must have room.
     """
     stamp = table.counters[STAMP]
-    at = mix(node, state, len(table.slots))
-    while table.slots[at] >= stamp:
-        index = table.slots[at] - stamp
-        record = table.records[np.uint64(index)]
-        if record.node == node and record.state == state and record.word == word:
-            return index, False
-        at = (at + np.uint64(1)) & np.uint64(len(table.slots) - 1)
+    key = table.records, stamp, node, state, word
+    at = find_slot(table.slots, mix(node, state, len(table.slots)), _has_key, key, stamp)
+    if table.slots[at] >= stamp:
+        return table.slots[at] - stamp, False
     index = table.counters[COUNT]
     table.slots[at] = stamp + index
     table.counters[COUNT] += 1

@@ -56,21 +56,21 @@ def test_the_best_path_is_the_best_of_all_labellings(tmp_path, seed, tokens):
 
     def readings(text, is_separated=True):
         if text[:1] == "|":
-            toll = UNSEPARATED_COST * is_separated
-            yield from ((rest, cost + toll) for rest, cost in readings(text[1:]))
+            penalty = UNSEPARATED_COST * is_separated
+            yield from ((rest, cost + penalty) for rest, cost in readings(text[1:]))
         elif not text:
             yield (), 0
-        toll = UNSEPARATED_COST if "|" in tokens and not is_separated else 0
+        penalty = UNSEPARATED_COST if "|" in tokens and not is_separated else 0
         for word in filter(text.startswith, words):
             for rest, cost in readings(text[len(word) :], False):
-                yield (word, *rest), cost + toll
+                yield (word, *rest), cost + penalty
 
     costs = {}
     for frames in itertools.product(range(len(tokens)), repeat=6):
         text = "".join(tokens[token] for token, _ in itertools.groupby(frames) if token)
         heard = -np.log(chances[np.arange(6), frames]).sum()
-        for sentence, toll in readings(text):
-            costs[sentence] = min(costs.get(sentence, np.inf), heard + toll)
+        for sentence, penalty in readings(text):
+            costs[sentence] = min(costs.get(sentence, np.inf), heard + penalty)
     totals = np.array([*costs.values()]) - lattice.lm_weight * np.log(10) * model.score(
         map(" ".join, costs)
     )
