@@ -56,12 +56,15 @@ def element_type(annotation: Any) -> np.dtype[Any]:
         annotation, detail = get_args(annotation)
         if isinstance(detail, np.dtype):
             return detail
-    dtype: np.dtype[Any] = np.dtype(get_args(get_args(annotation)[1])[0])
+    # `NDArray[T]` is `ndarray[shape, dtype[T]]` before NumPy 2.5, and then stays as written.
+    while arguments := get_args(annotation):
+        annotation = arguments[-1]
+    dtype: np.dtype[Any] = np.dtype(annotation)
     return dtype
 
 
 def dimensions_of(annotation: Any) -> int:
-    detail = get_args(annotation)[1]
+    detail = get_args(annotation)[-1]
     return detail if isinstance(detail, int) else 1
 
 

@@ -3,14 +3,15 @@
 import subprocess
 import sys
 from array import array
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
 import pytest
+from typing_extensions import TypeAliasType
 
 from lattiq.base.arrays import Array, Doubles, Ints
 from lattiq.base.native import EntryPoint, part
-from lattiq.base.native_layout import Packed
+from lattiq.base.native_layout import Packed, dimensions_of, element_type
 from lattiq.lattice import Lattice, Word
 from tests.storage.collections import make_collection
 
@@ -63,3 +64,12 @@ def test_a_search_imports_nothing_heavy(tmp_path):
     make_collection(tmp_path, {"written": "grey mice", "said": said})
     command = [sys.executable, "-c", SEARCH, tmp_path]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "\n"
+
+
+def test_both_of_numpys_spellings_of_an_array_type_are_understood():
+    scalar = TypeVar("scalar")
+    expanded = np.ndarray[Any, np.dtype[scalar]]
+    for alias in expanded, TypeAliasType("NDArray", expanded, type_params=(scalar,)):
+        vector, cube = alias[np.uint64], Annotated[alias[np.int16], 3]
+        assert (element_type(vector), dimensions_of(vector)) == (np.uint64, 1)
+        assert (element_type(cube), dimensions_of(cube)) == (np.int16, 3)
