@@ -13,8 +13,8 @@ from lattiq.api import schemas
 from lattiq.errors import BudgetExceeded, LattiqError
 from lattiq.index import Searcher
 from lattiq.index.budget import TimeExceeded
+from lattiq.storage.folder import FolderStore
 from lattiq.storage.snapshot import Document, Snapshot
-from lattiq.storage.store import FolderStore
 
 _Result = TypeVar("_Result")
 

@@ -2,20 +2,34 @@
 
 import shutil
 import subprocess
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
+from typing import Any, Protocol
 
-from lattiq.fst.semirings import weight_fields
+from lattiq.fst.semirings import Semiring, weight_fields
 from lattiq.fst.symbols import Symbols
-
-if TYPE_CHECKING:
-    from lattiq.fst.core import Fst
 
 _MOST_DRAWN = 600
 
 
+class Drawable(Protocol):
+    """What is needed of an `Fst`, which imports this to show itself in a notebook."""
+
+    @property
+    def start(self) -> int: ...
+    @property
+    def semiring(self) -> Semiring: ...
+    @property
+    def num_states(self) -> int: ...
+    @property
+    def num_arcs(self) -> int: ...
+    @property
+    def is_acceptor(self) -> bool: ...
+    def final(self, state: int) -> float: ...
+    def arcs(self, state: int) -> Iterable[tuple[int, int, float, Any]]: ...
+
+
 def to_dot(
-    fst: "Fst",
+    fst: Drawable,
     *,
     isymbols: Mapping[int, str] | None = None,
     osymbols: Mapping[int, str] | None = None,
@@ -50,7 +64,7 @@ def to_dot(
 
 
 def to_svg(
-    fst: "Fst", isymbols: Symbols | None = None, osymbols: Symbols | None = None
+    fst: Drawable, isymbols: Symbols | None = None, osymbols: Symbols | None = None
 ) -> str | None:
     """Return a picture for a notebook, if Graphviz is installed and the machine is small."""
     if fst.num_states + fst.num_arcs > _MOST_DRAWN or not shutil.which("dot"):

@@ -23,8 +23,8 @@ from lattiq.readers import Reading
 from lattiq.speech.options import DecodeOptions
 from lattiq.speech.recognition import HmmSystem, System, system_for
 from lattiq.storage import Snapshot
+from lattiq.storage.backends import open_store
 from lattiq.storage.recovery import recover
-from lattiq.storage.store import open_store
 from lattiq.storage.writer import writing
 from lattiq.text.languages import NO_LANGUAGE, check_language
 from lattiq.text.segmentation import Segmenter

@@ -24,9 +24,16 @@ from lattiq.storage.catalog import (
 from lattiq.storage.checks import Damaged, File, twin_of, verify
 from lattiq.storage.dictionaries import dictionary_path
 from lattiq.storage.documents import Description
-from lattiq.storage.listings import Listing, listing_content, marks_of, relisted, write_listing
+from lattiq.storage.listings import (
+    Listing,
+    listing_content,
+    listing_from,
+    marks_of,
+    relisted,
+    write_listing,
+)
 from lattiq.storage.manifest import Manifest
-from lattiq.storage.shards import ShardWriter, listing_from, read_content
+from lattiq.storage.shards import ShardWriter, read_content
 from lattiq.storage.store import Store
 from lattiq.storage.writer import spares_in
 from lattiq.workers.tasks import Failure

@@ -99,9 +99,15 @@ def relisted(store: Store, shard: Shard, content: bytes) -> Shard:
 def listing_content(store: Store, shard: Shard) -> bytes:
     if shard.listing:
         return (read_either if shard.is_amended else read_whole)(store, shard.listing)
-    from lattiq.storage.shards import listing_from
-
     return listing_from(read_whole(store, shard))
+
+
+def listing_from(content: bytes) -> bytes:
+    """Make a listing for a whole shard that lacks one. Raises `ValueError` if it is no shard."""
+    from lattiq.storage.arrow_blocks import scanned
+
+    schema, blocks, columns = scanned(content, FIELDS)
+    return encoded(Layout(schema, [*map(Block._make, blocks)]), columns)
 
 
 def mark_of(document: str) -> str:

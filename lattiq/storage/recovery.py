@@ -10,9 +10,9 @@ from lattiq.errors import InputError
 from lattiq.storage.catalog import TEXT, Catalog, Change, Pass, Shard, addition, deletions
 from lattiq.storage.checks import Damaged, File
 from lattiq.storage.documents import Row
-from lattiq.storage.listings import Layout, Listing, marks_of, write_listing
+from lattiq.storage.listings import Layout, Listing, listing_from, marks_of, write_listing
 from lattiq.storage.manifest import Manifest, TooNew, catalog_of, read_journal
-from lattiq.storage.shards import listing_from, pass_of
+from lattiq.storage.shards import pass_of
 from lattiq.storage.snapshot import latest
 from lattiq.storage.store import MANIFEST, Listed, Store, Versioned
 from lattiq.storage.writer import Writer, spares_in

@@ -1,17 +1,17 @@
 """Shards: Arrow files with a row for each document. `docs/collection-format.md` has the schema."""
 
 import json
-import zlib
 from bisect import bisect_right
 from dataclasses import asdict
 from functools import lru_cache
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import Any, TypeAlias
 
 import pyarrow as pa
 
 from lattiq.lattice.arrow import PACKED_COLUMNS, columns_of, lattice_in
 from lattiq.lattice.core import Lattice
+from lattiq.storage.arrow_blocks import VERSION_KEY, decoded, messages
 from lattiq.storage.catalog import TEXT, Pass, Shard
 from lattiq.storage.checks import damaged, read_block, written
 from lattiq.storage.documents import Description
@@ -35,8 +35,7 @@ SHARD_DOCUMENTS = 20_000
 
 _BATCH_SIZE = 100_000
 _MOST_REMEMBERED_BYTES = 4_000_000
-_VERSION_KEY, _PASS_KEY = b"lattiq.version", b"lattiq.pass"
-_FIRST_MESSAGE = 8  # after "ARROW1"
+_PASS_KEY = b"lattiq.pass"
 _TYPES = {
     "is_audio": pa.bool_(),
     "channel": pa.int32(),
@@ -53,7 +52,7 @@ class ShardWriter:
     def __init__(self, store: Store, target: Pass, *, is_one: bool = False) -> None:
         self._store, self._is_text, self._pass_name = store, target.name == TEXT, target.name
         columns = {"text": pa.large_string()} if self._is_text else PACKED_COLUMNS
-        about = {_VERSION_KEY: str(FORMAT_VERSION), _PASS_KEY: json.dumps(asdict(target))}
+        about = {VERSION_KEY: str(FORMAT_VERSION), _PASS_KEY: json.dumps(asdict(target))}
         self._schema = pa.schema(_DESCRIPTION | columns, about)
         self._shards: list[Shard] = []
         self._is_one = is_one
@@ -112,7 +111,7 @@ class ShardWriter:
         self._file.close()
         content = self._sink.getvalue().to_pybytes()
         columns = dict(zip(FIELDS, zip(*self._rows, strict=True), strict=True))
-        schema, spans = _messages(content)
+        schema, spans = messages(content)
         blocks = [Block(*span, count) for span, count in zip(spans, self._counts, strict=True)]
         file = written(self._store, new_name("shards", ".arrow"), content)
         listing = write_listing(self._store, encoded(Layout(schema, blocks), columns))
@@ -151,28 +150,6 @@ def read_content(store: Store, shard: Shard, number: int) -> Content:
         raise damaged(store.where(shard.name), f"row {number} is unreadable ({error})") from None
 
 
-def listing_from(content: bytes) -> bytes:
-    """Make a listing for a whole shard that lacks one. Raises `ValueError` if it is no shard."""
-    try:
-        schema, spans = _messages(content)
-        if int(pa.ipc.read_schema(pa.py_buffer(schema)).metadata[_VERSION_KEY]) > FORMAT_VERSION:
-            raise ValueError("its format is newer than this lattiq reads")
-        columns: dict[str, list[Any]] = {name: [] for name in FIELDS}
-        blocks = []
-        for start, length, checksum in spans:
-            batch = _decoded(schema, memoryview(content)[start : start + length])
-            blocks.append(Block(start, length, checksum, batch.num_rows))
-            for name, values in columns.items():
-                # Format 1 knew less of a source.
-                if name in batch.schema.names or name == "source":
-                    values += batch[name if name in batch.schema.names else "id"].to_pylist()
-                else:
-                    values += [Description._field_defaults[name]] * batch.num_rows
-        return encoded(Layout(schema, blocks), columns)
-    except (pa.ArrowException, OSError, EOFError, LookupError, TypeError) as error:
-        raise ValueError(f"not a readable shard ({error})") from None
-
-
 def pass_of(listing: Listing) -> Pass | None:
     """Return the pass that a shard was written for. Format 1 does not say."""
     schema = pa.ipc.read_schema(pa.py_buffer(listing.layout.schema))
@@ -187,23 +164,6 @@ def _texts(texts: list[bytes]) -> Any:
     return pa.LargeStringArray.from_buffers(len(texts), offsets, pa.py_buffer(b"".join(texts)))
 
 
-def _messages(content: bytes) -> tuple[bytes, list[tuple[int, int, int]]]:
-    """Return a file's schema, and the start, length and checksum of each batch."""
-    source = pa.BufferReader(content)
-    source.seek(_FIRST_MESSAGE)
-    ends = [source.tell() for _ in pa.ipc.MessageReader.open_stream(source)]
-    view = memoryview(content)
-    spans = [(a, b - a, zlib.crc32(view[a:b])) for a, b in pairwise(ends)]
-    return content[_FIRST_MESSAGE : ends[0]], spans
-
-
-def _decoded(schema: bytes, block: bytes | memoryview) -> Any:
-    message = pa.ipc.read_message(pa.py_buffer(block))
-    batch = pa.ipc.read_record_batch(message, pa.ipc.read_schema(pa.py_buffer(schema)))
-    batch.validate(full=True)
-    return batch
-
-
 @lru_cache(maxsize=1024)
 def _layout(store: Store, shard: Shard) -> tuple[bytes, list[Block], list[int]]:
     schema, blocks = Listing(listing_content(store, shard)).layout
@@ -212,4 +172,4 @@ def _layout(store: Store, shard: Shard) -> tuple[bytes, list[Block], list[int]]:
 
 @lru_cache(maxsize=16)
 def _batch(store: Store, name: str, schema: bytes, block: Block) -> Any:
-    return _decoded(schema, read_block(store, name, *block[:3]))
+    return decoded(schema, read_block(store, name, *block[:3]))

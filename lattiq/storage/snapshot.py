@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lattiq.base.files import PathLike
 from lattiq.errors import LattiqError
+from lattiq.storage.backends import open_store
 from lattiq.storage.catalog import TEXT, Catalog, Segment, Shard
 from lattiq.storage.checks import Damaged, File, local_path
 from lattiq.storage.documents import Description, Row
 from lattiq.storage.listings import Listing, listing_content, live_marks, mark_of
 from lattiq.storage.manifest import Manifest, catalog_of, fetch_manifest, replay
-from lattiq.storage.store import MANIFEST, Store, Versioned, open_store
+from lattiq.storage.store import MANIFEST, Store, Versioned
 
 if TYPE_CHECKING:
     from lattiq.lattice import Lattice

@@ -16,6 +16,7 @@ from contextlib import contextmanager, suppress
 
 from lattiq.base.files import PathLike
 from lattiq.errors import LattiqError, is_disk_full
+from lattiq.storage.backends import open_store
 from lattiq.storage.catalog import Catalog, Change
 from lattiq.storage.checks import File, twin_of, written_twice
 from lattiq.storage.manifest import (
@@ -28,7 +29,7 @@ from lattiq.storage.manifest import (
     replay,
 )
 from lattiq.storage.snapshot import Snapshot, latest
-from lattiq.storage.store import LOCK, MANIFEST, Conflict, Store, open_store
+from lattiq.storage.store import LOCK, MANIFEST, Conflict, Store
 
 # Every commit writes the manifest whole, so past this its changes move to the journal.
 _MANIFEST_BYTES = 32_000

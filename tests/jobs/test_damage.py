@@ -11,7 +11,7 @@ from lattiq import Collection, LattiqError, Searcher, run
 from lattiq.errors import InputWarning
 from lattiq.lattice import Transform
 from lattiq.storage import Snapshot
-from lattiq.storage.store import FolderStore
+from lattiq.storage.folder import FolderStore
 from tests.commands import lattiq
 from tests.jobs.corpus import put, texts_in
 from tests.jobs.model import forget_what_was_read

@@ -4,7 +4,8 @@ from contextlib import suppress
 
 import pytest
 
-from lattiq.storage.store import Conflict, open_store
+from lattiq.storage.backends import open_store
+from lattiq.storage.store import Conflict
 
 
 @pytest.fixture(params=["folder", "bucket"])

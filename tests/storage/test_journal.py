@@ -7,11 +7,12 @@ from lattiq.lattice import Lattice
 from lattiq.storage import Snapshot
 from lattiq.storage.catalog import TEXT, Pass, addition, deletions
 from lattiq.storage.documents import Description
+from lattiq.storage.folder import FolderStore
 from lattiq.storage.manifest import Manifest
 from lattiq.storage.roster import by_source
 from lattiq.storage.shards import ShardWriter
 from lattiq.storage.snapshot import latest
-from lattiq.storage.store import Conflict, FolderStore
+from lattiq.storage.store import Conflict
 from lattiq.storage.writer import Writer, writing
 from tests.lattice.lattices import random_lattice
 
