@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from lattiq.index import Searcher
     from lattiq.jobs import Collection, run
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Collection", "LattiqError", "Searcher", "run"]
 
 __getattr__ = lazily(

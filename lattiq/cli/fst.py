@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from lattiq import fst
 from lattiq.base.files import replacing
+from lattiq.errors import printable
 from lattiq.fst import Fst, Labelled, Symbols
 from lattiq.fst.binary import to_bytes
 from lattiq.fst.core import DEFAULT_MAX_STATES
@@ -30,10 +31,12 @@ Budget = Annotated[int, Option(min=1, help="Stop with an error past this many st
 FileKind = Annotated[Literal["vector", "const"], Option("--fst-type")]
 
 
-def _emit(data: bytes, out: str) -> None:
+def _emit(data: bytes, machine: Fst, out: str) -> None:
     if out != "-":
         with replacing(out) as temporary:
             temporary.write_bytes(data)
+        size = f"{machine.num_states:,} states, {machine.num_arcs:,} arcs"
+        print(printable(f"wrote {out}: {size}"), file=sys.stderr)
     elif sys.stdout.isatty() and b"\0" in data:
         raise typer.BadParameter("binary output would go to the terminal: name a file, or pipe it")
     else:
@@ -41,9 +44,13 @@ def _emit(data: bytes, out: str) -> None:
         sys.stdout.buffer.flush()
 
 
+def _save(labelled: Labelled, out: str, kind: Literal["vector", "const"] = "vector") -> None:
+    _emit(to_bytes(labelled, kind), labelled.fst, out)
+
+
 def _apply(operation: Callable[[Fst], Fst], source: str, out: str) -> None:
     labelled = fst.read(source)
-    _emit(to_bytes(labelled._replace(fst=operation(labelled.fst))), out)
+    _save(labelled._replace(fst=operation(labelled.fst)), out)
 
 
 def _table(path: Path | None, carried: Symbols | None = None) -> Symbols | None:
@@ -63,7 +70,7 @@ def _add_binary(name: str, operation: Callable[[Fst, Fst], Fst]) -> None:
         meeting = (one.osymbols, other.isymbols if name == "compose" else other.osymbols)
         if None not in meeting and meeting[0] != meeting[1]:
             raise fst.FstError(f"the symbol tables of {first} and {second} differ")
-        _emit(to_bytes(Labelled(operation(one.fst, other.fst), one.isymbols, other.osymbols)), out)
+        _save(Labelled(operation(one.fst, other.fst), one.isymbols, other.osymbols), out)
 
     app.command(name, help=(operation.__doc__ or "").partition("\n")[0])(command)
 
@@ -93,15 +100,8 @@ def compile_(
         source, isymbols=inputs, osymbols=outputs, acceptor=acceptor, semiring=semiring
     )
     keeps_outputs = keep_osymbols or (acceptor and keep_isymbols)
-    _emit(
-        to_bytes(
-            Labelled(
-                machine, inputs if keep_isymbols else None, outputs if keeps_outputs else None
-            ),
-            kind,
-        ),
-        out,
-    )
+    kept = inputs if keep_isymbols else None, outputs if keeps_outputs else None
+    _save(Labelled(machine, *kept), out, kind)
 
 
 @app.command("print")
@@ -114,27 +114,17 @@ def print_(
 ) -> None:
     """Turn a binary file into text."""
     machine, inputs, outputs = fst.read(source)
-    _emit(
-        fst.to_text(
-            machine,
-            isymbols=_table(isymbols, inputs),
-            osymbols=_table(osymbols, outputs),
-            acceptor=acceptor,
-        ).encode(),
-        out,
-    )
+    inputs, outputs = _table(isymbols, inputs), _table(osymbols, outputs)
+    text = fst.to_text(machine, isymbols=inputs, osymbols=outputs, acceptor=acceptor)
+    _emit(text.encode(), machine, out)
 
 
 @app.command()
 def draw(source: In = "-", out: Out = "-", isymbols: Table = None, osymbols: Table = None) -> None:
     """Write a Graphviz drawing."""
     machine, inputs, outputs = fst.read(source)
-    _emit(
-        fst.to_dot(
-            machine, isymbols=_table(isymbols, inputs), osymbols=_table(osymbols, outputs)
-        ).encode(),
-        out,
-    )
+    inputs, outputs = _table(isymbols, inputs), _table(osymbols, outputs)
+    _emit(fst.to_dot(machine, isymbols=inputs, osymbols=outputs).encode(), machine, out)
 
 
 @app.command()
@@ -163,7 +153,7 @@ def info(source: In = "-") -> None:
 @app.command()
 def convert(source: In = "-", out: Out = "-", kind: FileKind = "vector") -> None:
     """Write a vector file as a const file, or the reverse."""
-    _emit(to_bytes(fst.read(source), kind), out)
+    _save(fst.read(source), out, kind)
 
 
 @app.command()
@@ -194,7 +184,7 @@ def determinize(source: In = "-", out: Out = "-", max_states: Budget = DEFAULT_M
 def invert(source: In = "-", out: Out = "-") -> None:
     """Swap the inputs and the outputs."""
     machine, inputs, outputs = fst.read(source)
-    _emit(to_bytes(Labelled(fst.invert(machine), outputs, inputs)), out)
+    _save(Labelled(fst.invert(machine), outputs, inputs), out)
 
 
 @app.command()
@@ -204,7 +194,7 @@ def project(
     """Keep only the inputs, or only the outputs."""
     machine, inputs, outputs = fst.read(source)
     symbols = inputs if project_type == "input" else outputs
-    _emit(to_bytes(Labelled(fst.project(machine, project_type), symbols, symbols)), out)
+    _save(Labelled(fst.project(machine, project_type), symbols, symbols), out)
 
 
 @app.command()
@@ -291,3 +281,4 @@ def equivalent(first: Operand, second: Operand) -> None:
     """Exit with 0 if two machines are equivalent, and with 1 if not."""
     if not fst.equivalent(fst.read(first).fst, fst.read(second).fst):
         raise fst.FstError(f"{first} and {second} are not equivalent")
+    print(printable(f"{first} and {second} are equivalent"), file=sys.stderr)

@@ -194,7 +194,7 @@ def search_terms(
     found = detect(Searcher(collection, pass_name=pass_name), terms, read_ecf(ecf) if ecf else None)
     write_kwslist(output, found, kwlist, terms.language)
     count = sum(len(term.detections) for term in found.values())
-    print(f"{count:,} detections of {len(found):,} terms in {output}", file=sys.stderr)
+    print(f"wrote {output}: {count:,} detections of {len(found):,} terms", file=sys.stderr)
 
 
 @kws.command("score")

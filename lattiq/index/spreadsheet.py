@@ -44,7 +44,10 @@ class Spreadsheet:
 
     @cached_property
     def _rosters(self) -> "list[Roster]":
-        return [self._snapshot.roster(name) for name in (TEXT, self._pass_name)]
+        from lattiq.storage.roster import Roster
+
+        store, catalog = self._snapshot.store, self._snapshot.catalog
+        return [Roster(store, catalog, name) for name in (TEXT, self._pass_name)]
 
 
 def _cell(value: Any) -> Any:

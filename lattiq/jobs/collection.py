@@ -13,7 +13,7 @@ from lattiq.jobs.ingestion import ingest
 from lattiq.jobs.inputs import Kind
 from lattiq.jobs.intake import Inputs, Intake, find_inputs
 from lattiq.jobs.job import Job, raise_if_fatal
-from lattiq.jobs.report import Report
+from lattiq.jobs.report import Report, deduplicate
 from lattiq.jobs.upkeep import Removal
 from lattiq.lattice import Lattice, RescoreOptions
 from lattiq.lattice.formats import ReadOptions
@@ -264,7 +264,7 @@ class Collection:
                 healing.heal(job)
             yield job
             job.report.failures += healing.losses(writer.catalog, writer.store.location)
-            job.report.tidy()
+            deduplicate(job.report)
 
     @contextmanager
     def _writing_errors(self) -> Iterator[None]:

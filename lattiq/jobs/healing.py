@@ -34,6 +34,7 @@ from lattiq.storage.listings import (
 )
 from lattiq.storage.manifest import Manifest
 from lattiq.storage.shards import ShardWriter, read_content
+from lattiq.storage.snapshot import journal_of
 from lattiq.storage.store import Store
 from lattiq.storage.writer import spares_in
 from lattiq.workers.tasks import Failure
@@ -45,11 +46,11 @@ _ALWAYS_READ_BYTES = 1 << 29
 
 def check_everything(snapshot: Snapshot, progress: Progress) -> list[InputError]:
     store, catalog = snapshot.store, snapshot.catalog
-    journal = snapshot.journal if snapshot.version > 1 else ()
+    journal = journal_of(snapshot) if snapshot.version > 1 else ()
     errors = _checked(store, [*catalog.files(), *journal, *map(twin_of, journal)], progress)
     if errors and (newer := snapshot.refreshed()) is not snapshot:
         # A job has removed files meanwhile.
-        wanted = {each.name for each in (*newer.catalog.files(), *newer.journal)}
+        wanted = {each.name for each in (*newer.catalog.files(), *journal_of(newer))}
         errors = {name: e for name, e in errors.items() if name.replace(".twin", "") in wanted}
     # The collection may be on a read-only disk.
     with suppress(OSError, LattiqError):

@@ -102,7 +102,7 @@ def combine(
             wanted = own._replace(stamp=stamp_of(own.stamp, twin.description.stamp))
             yield [job.item_for(wanted, rows.get(own.id), row.size / _ARCS_A_SECOND, both)]
 
-    theirs = other.roster(other_pass)
+    theirs = Roster(other.store, other.catalog, other_pass)
     recipe = stamp_of(other.store.location, other_pass, weight)
     target = (name, "combined", _source(job, parent, recipe), recipe)
     return _derive(job, "combine", Combining(weight), target, plan, is_self_contained=False)[0]

@@ -37,20 +37,6 @@ class Report:
     kept_out: list[str] = field(default_factory=list)  # after `delete --forever`
     found_twice: list[tuple[str, str]] = field(default_factory=list)  # a path, and its twin's id
 
-    def tidy(self) -> None:
-        """Say each thing once, though a file may have been read twice and a pass copied."""
-        for name in ("failures", "moved", "missing", "kept_out", "found_twice"):
-            setattr(self, name, [*dict.fromkeys(getattr(self, name))])
-        if self.missing and self.moved:
-            found = set(self.moved)
-            self.missing = [each for each in self.missing if each not in found]
-        # A row that went from one file to another.
-        moved = set(self.removed).intersection(self.added) if self.removed else set()
-        if moved:
-            self.moved += [each for each in self.removed if each in moved]
-            self.added = [each for each in self.added if each not in moved]
-            self.removed = [each for each in self.removed if each not in moved]
-
     def to_json(self) -> dict[str, Any]:
         failures = [failure._asdict() for failure in self.failures]
         return {
@@ -59,3 +45,18 @@ class Report:
             "stages": [*map(asdict, self.stages)],
             "failures": failures,
         }
+
+
+def deduplicate(report: Report) -> None:
+    """Say each thing once, though a file may have been read twice and a pass copied."""
+    for name in ("failures", "moved", "missing", "kept_out", "found_twice"):
+        setattr(report, name, [*dict.fromkeys(getattr(report, name))])
+    if report.missing and report.moved:
+        found = set(report.moved)
+        report.missing = [each for each in report.missing if each not in found]
+    # A row that went from one file to another.
+    moved = set(report.removed).intersection(report.added) if report.removed else set()
+    if moved:
+        report.moved += [each for each in report.removed if each in moved]
+        report.added = [each for each in report.added if each not in moved]
+        report.removed = [each for each in report.removed if each not in moved]

@@ -20,7 +20,7 @@ from lattiq.speech.presets import PRESETS, choose
 from lattiq.speech.recognizer import Recognizer
 from lattiq.speech.speech_finder import reporting_to
 from lattiq.speech.whisper import files as whisper_files
-from lattiq.speech.whisper.recognizer import WhisperRecognizer
+from lattiq.speech.whisper.pipeline import Pipeline
 from lattiq.speech.whisper.vocabulary import Vocabulary
 
 # A recording, and the function to tell of each further second of it that has been decoded.
@@ -65,19 +65,12 @@ class System(ABC):
             raise LattiqError(_NEEDS_TOKENS)
 
     @abstractmethod
-    def recognizer(self) -> Recognizer | CtcRecognizer | WhisperRecognizer:
-        """Load the models, once in each process."""
+    def warm_up(self) -> None:
+        """Load the models, once in each process, and fill the caches."""
 
+    @abstractmethod
     def recognize(self, requests: Iterable[Request]) -> Iterator[Recognition | LattiqError]:
         """Yield each recording's result in order. It may read ahead, to fill its batches."""
-        for audio, on_progress in requests:
-            outcome: Recognition | LattiqError
-            try:
-                with reporting_to(on_progress):
-                    outcome = Recognition(self.recognizer().decode(audio))
-            except LattiqError as error:
-                outcome = error
-            yield outcome
 
     def decode_emissions(self, path: PathLike) -> Iterator[tuple[str | None, Lattice]]:
         raise LattiqError(_NEEDS_TOKENS)
@@ -90,7 +83,27 @@ class System(ABC):
         return []
 
 
-class HmmSystem(System):
+class _Unbatched(System):
+    """Its recogniser takes one recording at a time."""
+
+    @abstractmethod
+    def recognizer(self) -> Recognizer | CtcRecognizer: ...
+
+    def warm_up(self) -> None:
+        self.recognizer().warm_up()
+
+    def recognize(self, requests: Iterable[Request]) -> Iterator[Recognition | LattiqError]:
+        for audio, on_progress in requests:
+            outcome: Recognition | LattiqError
+            try:
+                with reporting_to(on_progress):
+                    outcome = Recognition(self.recognizer().decode(audio))
+            except LattiqError as error:
+                outcome = error
+            yield outcome
+
+
+class HmmSystem(_Unbatched):
     @property
     def adapts(self) -> bool:
         return self.options.adapt
@@ -103,13 +116,15 @@ class HmmSystem(System):
         )
 
     def observe(self, lattice: Lattice, counts: Counter[str]) -> None:
+        if self.options.model:
+            return
         words = best_path(lattice, confidences=True)
         counts["words"] += len(words)
         counts["percent sure"] += round(100 * sum(word.confidence for word in words))
 
     def advice(self, counts: Counter[str]) -> list[str]:
         mean = counts["percent sure"] / (counts["words"] or 1) / 100
-        if not counts["words"] or mean >= _LOW_CONFIDENCE or self.options.model:
+        if not counts["words"] or mean >= _LOW_CONFIDENCE:
             return []
         return [
             f"the built-in recogniser is unsure of this speech (mean confidence {mean:.0%}): "
@@ -117,7 +132,7 @@ class HmmSystem(System):
         ]
 
 
-class CtcSystem(System):
+class CtcSystem(_Unbatched):
     reads_emissions = True
 
     @lru_cache(maxsize=1)  # noqa: B019 - a process keeps one model
@@ -155,28 +170,23 @@ class WhisperSystem(System):
         location = whisper_files.model_folder(options.model)
         weights = local_copy(location) / whisper_files.WEIGHTS
         language = Vocabulary(weights.parent).language_for(lang)
-        recipe = stamp_of(
-            "whisper", content_digest(weights), recipe_of(options, ("model", *_CTC_ONLY))
-        )
+        digests = [*map(content_digest, whisper_files.files_in(weights.parent))]
+        recipe = stamp_of("whisper", digests, recipe_of(options, ("model", *_CTC_ONLY)))
         # Tiny's 75 MB decode about 8 s for each CPU second, and time grows with size.
         speed = 30.0 if options.device == "cuda" else 6e8 / weights.stat().st_size
         return cls(with_absolute_paths(replace(options, model=location)), recipe, language, speed)
 
     @lru_cache(maxsize=1)  # noqa: B019 - a process keeps one model
-    def recognizer(self) -> WhisperRecognizer:
+    def _pipeline(self) -> Pipeline:
         o = self.options
         assert o.model is not None
-        return WhisperRecognizer(
-            o.model,
-            lang=self.language,
-            preset=o.preset,
-            device=o.device or "cpu",
-            lm=o.lm,
-            dictionary=o.dictionary,
-        )
+        return Pipeline(o.model, self.language, o.preset, o.device or "cpu", o.lm, o.dictionary)
+
+    def warm_up(self) -> None:
+        self._pipeline().warm_up()
 
     def recognize(self, requests: Iterable[Request]) -> Iterator[Recognition | LattiqError]:
-        for recording in self.recognizer().recordings(requests):
+        for recording in self._pipeline().recordings(requests):
             yield recording.error or Recognition(
                 recording.lattice(), recording.language or self.language
             )

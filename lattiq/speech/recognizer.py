@@ -108,9 +108,6 @@ class Recognizer:
     def _second_pass(self) -> Decoder:
         return self._decoder(self._passes.second)
 
-    def _decode_samples(self, samples: Floats) -> Lattice:
-        return self._decode(Utterance(0.0, samples))
-
     def _decoder(self, settings: Settings) -> Decoder:
         weighted = replace(settings, lm_weight=self._voice.model.lm_weight)
         return Decoder(self._network, weighted, FRAME_SHIFT)
@@ -143,6 +140,11 @@ class Recognizer:
         confidences = np.array([*(word.confidence for word in words), 1], np.float32)
         trust, is_speech = confidences[alignment.words], alignment.words != SILENT
         return Evidence(key_of(samples), spectra, alignment.senones, trust, is_speech)
+
+
+def decode_samples(recognizer: Recognizer, samples: Floats) -> Lattice:
+    """Decode one utterance that is already in memory, without adaptation."""
+    return recognizer._decode(Utterance(0.0, samples))
 
 
 def _stretches(pieces: Iterable[Utterance]) -> Iterator[list[Utterance]]:

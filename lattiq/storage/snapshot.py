@@ -18,7 +18,7 @@ from lattiq.storage.store import MANIFEST, Store, Versioned
 
 if TYPE_CHECKING:
     from lattiq.lattice import Lattice
-    from lattiq.storage.roster import Hashes, Roster
+    from lattiq.storage.roster import Hashes
     from lattiq.storage.shards import Content
 
 
@@ -46,10 +46,6 @@ class Snapshot:
         catalog = self.catalog.copy()
         replay(self.store, catalog, new.changes[len(old.changes) :])
         return Snapshot(self.store, content, new, catalog)
-
-    @property
-    def journal(self) -> tuple[File, ...]:
-        return self._parsed.journal
 
     @property
     def version(self) -> int:
@@ -126,21 +122,6 @@ class Snapshot:
             0 if pass_name else max(self.document_count - sum(s.live for s in shards), 0)
         )
 
-    def left_behind(self, pass_name: str) -> dict[str, int]:
-        """Count, for each other recogniser's first pass, the documents that this one's lacks.
-
-        It reads no file, so where shards are too large to have marks it gives a lower bound.
-        """
-        catalog, counts = self.catalog, {}
-        own = catalog.shards_of(catalog.root_of(pass_name))
-        for root in catalog.other_roots(pass_name):
-            theirs = catalog.shards_of(root)
-            marks = set[str]().union(*map(live_marks, theirs)).difference(*map(live_marks, own))
-            unmarked = sum(shard.live for shard in own if not shard.marks)
-            fewer = sum(shard.live for shard in theirs) - sum(shard.live for shard in own)
-            counts[root] = max(len(marks) - unmarked, fewer)
-        return {root: count for root, count in counts.items() if count > 0}
-
     def summary(self) -> dict[str, Any]:
         catalog, parts = self.catalog, []
         for name in (TEXT, *catalog.passes):
@@ -163,12 +144,6 @@ class Snapshot:
             "passes": parts,
             "lost": self.lost,
         }
-
-    def roster(self, pass_name: str | None) -> "Roster":
-        """Read the descriptions of all the documents of a pass, or of `TEXT`."""
-        from lattiq.storage.roster import Roster
-
-        return Roster(self.store, self.catalog, pass_name)
 
     def rows(self, pass_name: str | None) -> Iterator[Row]:
         for shard in self.catalog.shards_of(pass_name):
@@ -214,6 +189,26 @@ class Snapshot:
 
     def _shards(self, pass_name: str | None) -> list[Shard]:
         return [s for s in self.catalog.shards.values() if s.pass_name in (TEXT, pass_name)]
+
+
+def journal_of(snapshot: Snapshot) -> tuple[File, ...]:
+    return snapshot._parsed.journal
+
+
+def left_behind(catalog: Catalog, pass_name: str) -> dict[str, int]:
+    """Count, for each other recogniser's first pass, the documents that this one's lacks.
+
+    It reads no file, so where shards are too large to have marks it gives a lower bound.
+    """
+    counts = {}
+    own = catalog.shards_of(catalog.root_of(pass_name))
+    for root in catalog.other_roots(pass_name):
+        theirs = catalog.shards_of(root)
+        marks = set[str]().union(*map(live_marks, theirs)).difference(*map(live_marks, own))
+        unmarked = sum(shard.live for shard in own if not shard.marks)
+        fewer = sum(shard.live for shard in theirs) - sum(shard.live for shard in own)
+        counts[root] = max(len(marks) - unmarked, fewer)
+    return {root: count for root, count in counts.items() if count > 0}
 
 
 def latest(store: Store) -> tuple[Versioned, Manifest, Catalog]:

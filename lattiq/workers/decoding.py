@@ -25,7 +25,7 @@ class Decoding:
     reading: Reading = field(default_factory=Reading)  # of the recordings' transcripts
 
     def warm_up(self) -> None:
-        self.system.recognizer().warm_up()
+        self.system.warm_up()
 
     def ahead_of(self, items: Sequence[Item]) -> "_Stream":
         return _Stream(self.system, self.reading, items)
@@ -66,7 +66,7 @@ class Adapting:
     reading: Reading = field(default_factory=Reading)
 
     def warm_up(self) -> None:
-        self.system.recognizer().warm_up()
+        self.system.warm_up()
 
     def make(self, item: Item, counts: Counter[str]) -> Iterator[Product]:
         recognizer, own = self.system.recognizer(), item.description

@@ -22,6 +22,9 @@ def test_a_pipe_as_with_openfsts_tools(tmp_path):
         f"{steps} | FST print --acceptor",
         tmp_path,
     )
-    assert (done.stdout, done.stderr) == ("0\t1\ta\t3.0\n1\t2\tb\n2\n", "")
+    assert (done.stdout, done.stderr) == (
+        "0\t1\ta\t3.0\n1\t2\tb\n2\n",
+        "wrote a.fst: 5 states, 5 arcs\n",
+    )
     refused = shell("head -c 150 a.fst | FST info", tmp_path)
     assert refused.returncode == 1 and "byte" in refused.stderr and "truncated" in refused.stderr

@@ -9,6 +9,7 @@ from lattiq.jobs import DecodeOptions
 from lattiq.lattice import RescoreOptions
 from lattiq.lattice.formats import write_lattices
 from lattiq.storage import Snapshot
+from lattiq.storage.snapshot import left_behind
 from tests.jobs.corpus import SAMPLE, content_of, made, write_inputs
 from tests.lattice.lattices import random_lattice
 from tests.lm.oracles import corpus
@@ -76,9 +77,9 @@ def test_another_recogniser_on_other_inputs_says_what_it_leaves_out(tmp_path):
     collection.decode(one, DecodeOptions(adapt=False))
     notes = " ".join(collection.decode(two, fast).notes)
     assert "'first-2' lacks 1 of the documents of 'first', such as 'farm-1'" in notes
-    assert Snapshot.open(collection.path).left_behind("first-2") == {"first": 1}
+    assert left_behind(Snapshot.open(collection.path).catalog, "first-2") == {"first": 1}
     assert "lacks" not in " ".join(collection.decode(one, fast).notes)
-    assert Snapshot.open(collection.path).left_behind("first-2") == {}
+    assert left_behind(Snapshot.open(collection.path).catalog, "first-2") == {}
 
 
 def test_adding_deleting_and_merging(tmp_path):

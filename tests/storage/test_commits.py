@@ -12,6 +12,7 @@ import pytest
 from lattiq import Collection, LattiqError, Searcher, run
 from lattiq.lattice import best_path
 from lattiq.storage import Snapshot
+from lattiq.storage.snapshot import journal_of
 from lattiq.storage.writer import writing
 from tests.commands import LATTIQ, lattiq
 from tests.jobs.corpus import content_of, write_inputs
@@ -116,7 +117,7 @@ def test_a_collection_of_each_format_version_opens_whole(tmp_path):
 def test_what_format_2_added_opens_whole(tmp_path):
     shutil.unpack_archive(Path(__file__).parent / "versions" / "2.tar.gz", tmp_path, filter="data")
     snapshot, searcher = Snapshot.open(tmp_path), Searcher(tmp_path)
-    assert snapshot.journal and snapshot.catalog.absences["text", "gone"].reason == "barred"
+    assert journal_of(snapshot) and snapshot.catalog.absences["text", "gone"].reason == "barred"
     assert snapshot.catalog.remainders["text", "rows"].causes
     assert [(hit.doc, hit.text) for hit in searcher.search("paris speaker:Ann").hits] == [
         ("chat", "Paris")

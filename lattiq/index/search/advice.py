@@ -16,6 +16,7 @@ from lattiq.index.query.syntax import And, Filter, Fuzzy, Near, Or, Phrase, Quer
 from lattiq.index.query.word_sets import WordSet
 from lattiq.index.search.root import Root
 from lattiq.storage import Snapshot
+from lattiq.storage.snapshot import left_behind
 from lattiq.text.accents import without_accents
 from lattiq.text.tokens import words_of
 
@@ -49,7 +50,7 @@ def left_out(snapshot: Snapshot, pass_name: str | None) -> list[str]:
         documents = "1 document is" if missing == 1 else f"{missing:,} documents are"
         sentences.append(f"{documents} not searched: run lattiq index.")
     if searched := pass_name or indexed:
-        for other, count in snapshot.left_behind(searched).items():
+        for other, count in left_behind(snapshot.catalog, searched).items():
             documents = "1 document" if count == 1 else f"{count:,} documents"
             remedy = "use --pass, or run their inputs again"
             sentences.append(f"The pass {searched} lacks {documents} of {other}: {remedy}.")

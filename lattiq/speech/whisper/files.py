@@ -14,6 +14,7 @@ from lattiq.speech.whisper.vocabulary import FILES as VOCABULARIES
 WEIGHTS = "model.bin"
 NEEDS_EXTRA = "a Whisper model needs the extra `whisper`: pip install 'lattiq[whisper]'"
 
+_FILES = (WEIGHTS, "config.json", *VOCABULARIES)
 _SIZES = ("tiny", "base", "small", "medium")
 # Only these names are ever fetched. Anything else is a path, so a slip of the hand asks nobody.
 REPOSITORIES = {
@@ -69,6 +70,11 @@ def model_folder(model: PathLike) -> str:
     return location
 
 
+def files_in(folder: Path) -> list[Path]:
+    """Return those of a model's files that decide what it hears."""
+    return [folder / name for name in _FILES if (folder / name).is_file()]
+
+
 def _is_name(model: PathLike) -> bool:
     return isinstance(model, str) and model in REPOSITORIES and not Path(model).exists()
 
@@ -84,8 +90,7 @@ def _fetched(name: str) -> Path:
     except ImportError:
         raise LattiqError(NEEDS_EXTRA) from None
     try:
-        wanted = [WEIGHTS, "config.json", *VOCABULARIES]
-        snapshot_download(repository, local_dir=folder, allow_patterns=wanted)
+        snapshot_download(repository, local_dir=folder, allow_patterns=list(_FILES))
         _check_weights(folder / WEIGHTS)
     except Exception as error:  # The hub's errors share no base with those of its HTTP client.
         cause = str(error).strip().partition("\n")[0] or type(error).__name__

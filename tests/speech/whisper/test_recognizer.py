@@ -37,7 +37,7 @@ def some(folder, step):
 
 
 def decoded(recognizer, paths):
-    return list(recognizer.recordings((Audio(path), lambda _: None) for path in paths))
+    return list(recognizer._pipeline.recordings((Audio(path), lambda _: None) for path in paths))
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +81,7 @@ def test_a_long_recording_loses_and_doubles_nothing(whisper, read_aloud, tmp_pat
     clips.insert(3, np.zeros(600 * 16_000, np.float32))
     soundfile.write(tmp_path / "long.flac", np.concatenate(clips), 16_000)
     passed = []
-    [recording] = whisper.recordings([(Audio(tmp_path / "long.flac"), passed.append)])
+    [recording] = whisper._pipeline.recordings([(Audio(tmp_path / "long.flac"), passed.append)])
     lattice, whole = recording.lattice(), [word for words in references for word in words]
     lattice.validate()
     assert lattice.duration == pytest.approx(sum(map(len, clips)) / 16_000, abs=0.05)
