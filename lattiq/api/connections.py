@@ -9,7 +9,7 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 def impatient_protocol(seconds: float) -> type[asyncio.Protocol]:
     """Return an HTTP protocol that waits so long for the whole head of each request."""
 
-    class Impatient(HttpToolsProtocol):
+    class IdleTimeoutProtocol(HttpToolsProtocol):
         def connection_made(self, transport: Any) -> None:
             super().connection_made(transport)
             self._timer = self.loop.call_later(seconds, transport.close)
@@ -28,4 +28,4 @@ def impatient_protocol(seconds: float) -> type[asyncio.Protocol]:
             self._timer.cancel()
             super().connection_lost(exc)
 
-    return Impatient
+    return IdleTimeoutProtocol

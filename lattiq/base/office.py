@@ -8,27 +8,27 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import IO, Any
 
+from lattiq.base.file_head import FileHead
 from lattiq.base.files import MAX_EXPANDED_BYTES, PathLike
 from lattiq.base.locations import open_raw
-from lattiq.base.sample import Sample
 from lattiq.errors import InputError, LattiqError
 
 _WORKBOOK = "an Excel workbook"
 
 
-def zipped_names(sample: Sample) -> list[str]:
+def zipped_names(head: FileHead) -> list[str]:
     """Return the members of a zip archive, and nothing for any other file."""
-    if not sample.head.startswith(b"PK\3\4"):
+    if not head.data.startswith(b"PK\3\4"):
         return []
     try:
-        with open_raw(str(sample.path)) as raw, zipfile.ZipFile(raw) as archive:
+        with open_raw(str(head.path)) as raw, zipfile.ZipFile(raw) as archive:
             return archive.namelist()
     except (zipfile.BadZipFile, NotImplementedError, OSError, ValueError):
         return []
 
 
-def is_workbook(sample: Sample) -> bool:
-    return "xl/workbook.xml" in zipped_names(sample)
+def is_workbook(head: FileHead) -> bool:
+    return "xl/workbook.xml" in zipped_names(head)
 
 
 def library(module: str, path: PathLike, kind: str, saved_as: str) -> Any:

@@ -8,10 +8,10 @@ from functools import lru_cache
 from itertools import chain, islice
 from typing import Any, TypeAlias
 
+from lattiq.base.file_head import FileHead, read_json
 from lattiq.base.files import PathLike, suffix_of, warn
 from lattiq.base.locations import open_raw
 from lattiq.base.office import is_workbook, read_sheets
-from lattiq.base.sample import Sample, read_json
 from lattiq.base.textfile import read_blocks, read_lines
 from lattiq.errors import InputError
 
@@ -36,13 +36,13 @@ def is_table(path: PathLike) -> bool:
 
 def read_records(path: PathLike, wanted: Collection[str], trims: bool = True) -> Iterator[Record]:
     """Stream the rows. A table's header is the line that has one of the `wanted` names."""
-    sample = Sample(path)
-    if sample.head.startswith(b"PAR1") or sample.suffix == ".parquet":
+    head = FileHead(path)
+    if head.data.startswith(b"PAR1") or head.suffix == ".parquet":
         return _parquet_records(path)
-    if is_workbook(sample):
+    if is_workbook(head):
         return _sheet_records(path, wanted)
-    if sample.looks_like_json or sample.suffix in (".jsonl", ".ndjson"):
-        opening = sample.text.lstrip().partition("\n")[0].rstrip()
+    if head.looks_like_json or head.suffix in (".jsonl", ".ndjson"):
+        opening = head.text.lstrip().partition("\n")[0].rstrip()
         is_one_value = opening[:1] == "[" or opening == "{"
         return _listed_records(path) if is_one_value else _json_records(path)
     return _delimited_records(path, wanted, trims)

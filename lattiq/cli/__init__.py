@@ -19,7 +19,7 @@ from lattiq.cli.help import hide_python_types
 from lattiq.errors import InputWarning, LattiqError, printable
 
 # Modules of this package, each with a Typer `app`.
-_TOP_LEVEL = ("demo", "ingest", "passes", "search", "results", "upkeep", "speech")
+_TOP_LEVEL = ("demo", "ingest", "passes", "search", "results", "maintenance", "speech")
 _SLOW_TO_IMPORT = ("ingest", "passes")
 _GROUPS = ("lm", "fst", "text", "train")
 

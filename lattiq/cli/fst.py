@@ -130,10 +130,10 @@ def draw(source: In = "-", out: Out = "-", isymbols: Table = None, osymbols: Tab
 @app.command()
 def info(source: In = "-") -> None:
     """Print a machine's size and properties."""
-    from lattiq.fst.connectivity import survey
+    from lattiq.fst.connectivity import depth_first_search
 
     machine = fst.read(source).fst
-    _, is_useful, is_acyclic = survey(machine)
+    _, is_useful, is_acyclic = depth_first_search(machine)
     facts: dict[str, Any] = {
         "semiring": machine.semiring,
         "states": machine.num_states,

@@ -12,21 +12,21 @@ from lattiq.fst.errors import FstError
 _UNSEEN, _CLOSED = -1, 2**31 - 1
 
 
-class Survey(NamedTuple):
+class Connectivity(NamedTuple):
     order: Ints  # the accessible states; an arc leads to a later one unless it lies on a cycle
     is_useful: Bools  # on a path from the start to a final state
     is_acyclic: bool
 
 
-def survey(fst: Fst) -> Survey:
-    """One depth-first search, with Tarjan's components. Linear time."""
+def depth_first_search(fst: Fst) -> Connectivity:
+    """Sort the states and tell which are useful, by Tarjan's components. Linear time."""
     count, is_useful = fst.num_states, np.zeros(fst.num_states, np.bool_)
     order = np.empty(count, np.int32)
     if not count:
-        return Survey(order, is_useful, True)
+        return Connectivity(order, is_useful, True)
     lows, path = np.full(count, _UNSEEN, np.int32), np.empty((count, 3), np.int32)
     first, is_acyclic = _search(fst.machine, fst.start, lows, path, order, is_useful)
-    return Survey(order[first:], is_useful, is_acyclic)
+    return Connectivity(order[first:], is_useful, is_acyclic)
 
 
 def connect(fst: Fst) -> Fst:
@@ -36,7 +36,7 @@ def connect(fst: Fst) -> Fst:
 
 def connected(fst: Fst) -> tuple[Fst, Ints | None]:
     """Also return the input arc behind each arc, or None if nothing changed."""
-    is_useful = survey(fst).is_useful
+    is_useful = depth_first_search(fst).is_useful
     if is_useful.all() and not np.isinf(fst.machine.costs).any():
         return fst, None
     return restricted(fst, np.flatnonzero(is_useful))
@@ -48,7 +48,7 @@ def topsort(fst: Fst) -> Fst:
     Raises:
         FstError: there is a cycle.
     """
-    order, _, is_acyclic = survey(fst)
+    order, _, is_acyclic = depth_first_search(fst)
     if not is_acyclic:
         raise FstError("a machine with a cycle has no topological order")
     return restricted(fst, order)[0]
@@ -89,10 +89,11 @@ def _gather(
 def _search(
     machine: Machine, start: int, lows: Ints, path: Ints, order: Ints, is_useful: Bools
 ) -> tuple[int, bool]:
-    """`order` holds the open components from its front, and the closed ones from its back.
+    """Run Tarjan's search. Return where the sorted states start in `order`, and if it is acyclic.
 
-    A state's place in the front part serves as its discovery time. Each row of `path` is a state,
-    its next arc and that place.
+    `order` holds the open components from its front, and the closed ones from its back. A state's
+    place in the front part serves as its discovery time. Each row of `path` is a state, its next
+    arc and that place. Arcs of infinite cost do not count. The time is linear.
     """
     depth, opened, closed, is_acyclic = -1, 0, len(order), True
     entering = start

@@ -7,7 +7,7 @@ import numpy as np
 from lattiq.base.arrays import Bools, Doubles, Ints, frozen
 from lattiq.base.jit import inline_kernel, kernel
 from lattiq.base.tables import heap_pop, heap_push
-from lattiq.fst.connectivity import survey
+from lattiq.fst.connectivity import depth_first_search
 from lattiq.fst.core import Fst, Machine
 from lattiq.fst.errors import Divergent
 from lattiq.fst.rational import incoming
@@ -76,7 +76,7 @@ def to_end(fst: Fst) -> Doubles:
 def acyclic_order(fst: Fst) -> Ints | None:
     if _leads_forward(fst.offsets, fst.targets):
         return np.arange(fst.num_states, dtype=np.int32)
-    order, _, is_acyclic = survey(fst)
+    order, _, is_acyclic = depth_first_search(fst)
     return order if is_acyclic else None
 
 
@@ -196,9 +196,11 @@ def relax(
     count: int,
     result: Distances,
 ) -> int:
-    """The general algorithm, from the first `count` states of `reached`.
+    """Find shortest distances from the first `count` states of `reached` (Mohri 2002).
 
-    It appends the states that it reaches, and returns their number, or -1 if the sum diverges.
+    It needs no order and allows cycles, so a state may be queued again: `O(states * arcs)` at worst
+    for least costs, and for sums until they converge. It appends the states that it reaches, and
+    returns their number, or -1 if the sum diverges.
     """
     costs, pending, ring, rounds = result.costs, queue.pending, queue.ring, queue.rounds
     for i in range(count):

@@ -273,11 +273,11 @@ def best_path(
             heapq.heappop(heap)
         if not heap:
             return None
-        _, _, cost, state, trail = heapq.heappop(heap)
+        _, _, cost, state, backpointers = heapq.heappop(heap)
         if state is _FLUSHING:
             labels = []
-            while trail:
-                *pair, trail = trail
+            while backpointers:
+                *pair, backpointers = backpointers
                 labels.append(pair)
             read, written = (tuple(p[side] for p in reversed(labels) if p[side]) for side in (0, 1))
             return Path(read, written, cost, ())
@@ -289,7 +289,8 @@ def best_path(
                 costs[target] = cost + weight
                 bound = cost + weight + (0 if target is _FLUSHING else heuristic(target))
                 heapq.heappush(
-                    heap, (bound, next(order), cost + weight, target, (ilabel, olabel, trail))
+                    heap,
+                    (bound, next(order), cost + weight, target, (ilabel, olabel, backpointers)),
                 )
     raise BudgetExceeded("states in an on-demand search", max_states)
 

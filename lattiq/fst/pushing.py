@@ -7,7 +7,7 @@ import numpy as np
 from lattiq.base.arrays import Doubles, Floats, Integer, Ints, Longs, offsets_of
 from lattiq.base.jit import inline_kernel, kernel
 from lattiq.base.tables import EMPTY
-from lattiq.fst.connectivity import connect, survey
+from lattiq.fst.connectivity import connect, depth_first_search
 from lattiq.fst.core import DEFAULT_MAX_STATES, EPSILON, Fst, Machine, from_machine
 from lattiq.fst.distances import from_start, to_end
 from lattiq.fst.errors import FstError
@@ -74,7 +74,7 @@ def push_labels(fst: Fst, *, max_states: int = DEFAULT_MAX_STATES) -> Fst:
         return fst
     prefixes = _Prefixes(*np.full((2, fst.num_states), EMPTY, np.int32))
     _choose_outputs(fst.machine, *incoming(fst), np.empty(fst.num_states, np.int32), prefixes)
-    _shorten(fst.machine, survey(fst).order, prefixes)
+    _shorten(fst.machine, depth_first_search(fst).order, prefixes)
     variants = offsets_of(prefixes.lengths + 1)
     most_arcs = int((prefixes.lengths + 1).astype(np.int64) @ np.diff(fst.offsets))
     Output("label pushing", max_states, 0, 0, False).check(int(variants[-1]), most_arcs)
@@ -115,6 +115,11 @@ def _choose_outputs(
 
 @kernel
 def _shorten(machine: Machine, order: Ints, prefixes: _Prefixes) -> None:
+    """Cut each state's prefix down to what the outputs of all its paths begin with.
+
+    Each state starts with the whole output of one path. Sweeps against `order` repeat until none
+    changes anything, so an acyclic machine needs two. A sweep compares a prefix for each arc.
+    """
     has_changed = True
     while has_changed:
         has_changed = False
@@ -152,7 +157,11 @@ def _advance(
     pending: Ints,
     out: Machine,
 ) -> int:
-    """A new state is an old one, and how many of its certain labels have been written."""
+    """Write the machine with its labels pushed, and return its number of states.
+
+    A new state is an old one, and how many of its certain labels have been written. `out` has room
+    for all such pairs. An arc costs a step for each label that is written ahead.
+    """
     pending[0, 0], pending[0, 1], numbers[variants[start]] = start, 0, 0
     done, count, at = 0, 1, 0
     while done < count:

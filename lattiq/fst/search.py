@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from lattiq.base.arrays import Doubles, Ints
 from lattiq.base.jit import kernel
 from lattiq.errors import BudgetExceeded
-from lattiq.fst.connectivity import connect, survey
+from lattiq.fst.connectivity import connect, depth_first_search
 from lattiq.fst.core import EPSILON, Fst, with_arcs
 from lattiq.fst.distances import NO_ARC, Distances, acyclic_order, dijkstra, from_start, to_end
 from lattiq.fst.errors import FstError
@@ -81,7 +81,7 @@ def best_paths(fst: Fst, n: int = 1, *, unique: bool = False) -> list[Path]:
         return strings.setdefault((string, label), len(strings) + 1) if unique and label else string
 
     while heap and len(paths) < n:
-        _, step, cost, state, read, written, trail = heapq.heappop(heap)
+        _, step, cost, state, read, written, backpointers = heapq.heappop(heap)
         if -step > MAX_STEPS:
             raise BudgetExceeded("steps in the search for the best paths", MAX_STEPS)
         key = (state, read, written)
@@ -89,7 +89,7 @@ def best_paths(fst: Fst, n: int = 1, *, unique: bool = False) -> list[Path]:
         if visits[key] > (1 if unique else n):
             continue
         if state == _END:
-            paths.append(_path(fst, _unwound(trail)))
+            paths.append(_path(fst, _unwound(backpointers)))
             continue
         for arc, (ilabel, olabel, weight, target) in enumerate(
             competing.arcs(state), fst.offsets[state]
@@ -98,10 +98,19 @@ def best_paths(fst: Fst, n: int = 1, *, unique: bool = False) -> list[Path]:
                 labels = extended(read, ilabel), extended(written, olabel)
                 heapq.heappush(
                     heap,
-                    (round(bound, 6), next(order), cost + weight, target, *labels, (arc, trail)),
+                    (
+                        round(bound, 6),
+                        next(order),
+                        cost + weight,
+                        target,
+                        *labels,
+                        (arc, backpointers),
+                    ),
                 )
         if (total := cost + competing.final(state)) < math.inf:
-            heapq.heappush(heap, (round(total, 6), next(order), total, _END, read, written, trail))
+            heapq.heappush(
+                heap, (round(total, 6), next(order), total, _END, read, written, backpointers)
+            )
     return paths
 
 
@@ -111,7 +120,7 @@ def paths(fst: Fst) -> Iterator[Path]:
     Raises:
         FstError: they are infinitely many.
     """
-    if not survey(connect(fst)).is_acyclic:
+    if not depth_first_search(connect(fst)).is_acyclic:
         raise FstError("a machine with a cycle has infinitely many paths")
     return _walk(fst)
 
@@ -127,7 +136,7 @@ def random_paths(
     """
     random, machine = np.random.default_rng(seed), fst.machine
     if uniform:
-        remaining = np.where(survey(fst).is_useful, 0, np.inf)
+        remaining = np.where(depth_first_search(fst).is_useful, 0, np.inf)
     else:
         remaining = to_end(fst.in_semiring(Semiring.LOG))
     drawn = []
@@ -222,7 +231,7 @@ def _trace_back(offsets: Ints, last_arcs: Ints, state: int, arcs: Ints) -> int:
 
 
 def _walk(fst: Fst) -> Iterator[Path]:
-    is_open = survey(fst).is_useful[fst.targets] & (fst.machine.costs < np.inf)
+    is_open = depth_first_search(fst).is_useful[fst.targets] & (fst.machine.costs < np.inf)
     pending = [(fst.start, list[int]())] if fst.num_states else []
     while pending:
         state, arcs = pending.pop()
@@ -232,10 +241,10 @@ def _walk(fst: Fst) -> Iterator[Path]:
         pending += [(int(fst.targets[arc]), [*arcs, arc]) for arc in onward if is_open[arc]]
 
 
-def _unwound(trail: tuple[Any, ...]) -> list[int]:
+def _unwound(backpointers: tuple[Any, ...]) -> list[int]:
     arcs = []
-    while trail:
-        arc, trail = trail
+    while backpointers:
+        arc, backpointers = backpointers
         arcs.append(int(arc))
     return arcs[::-1]
 

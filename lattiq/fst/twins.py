@@ -5,7 +5,7 @@ import numpy as np
 from lattiq.base.arrays import Array
 from lattiq.errors import BudgetExceeded
 from lattiq.fst.composition import compose_with_arcs
-from lattiq.fst.connectivity import connect, survey
+from lattiq.fst.connectivity import connect, depth_first_search
 from lattiq.fst.core import DEFAULT_MAX_STATES, EPSILON, Fst
 from lattiq.fst.labels import project
 from lattiq.fst.semirings import DELTA
@@ -24,7 +24,7 @@ def has_twins_property(fst: Fst, *, max_states: int = DEFAULT_MAX_STATES) -> boo
     the test and still be determinizable. Epsilon counts as a label. Quadratic for acceptors.
     """
     fst = connect(fst)
-    if survey(fst).is_acyclic:
+    if depth_first_search(fst).is_acyclic:
         return True
     # With every state final, the product keeps the pairs that cannot end together too.
     inputs = project(

@@ -12,7 +12,7 @@ from lattiq.storage import Snapshot
 from lattiq.storage.catalog import TEXT
 
 if TYPE_CHECKING:
-    from lattiq.storage.roster import Roster
+    from lattiq.storage.document_table import DocumentTable
 
 _FIELDS = ("query", "doc", "kind", "start", "end", "score", "decision", "sounds_alike", "speaker")
 _WORDS = ("before", "text", "after")
@@ -34,8 +34,8 @@ class Spreadsheet:
 
     def write(self, hits: Sequence[Hit]) -> None:
         ids, metadata = {hit.doc for hit in hits}, dict[str, dict[str, Any]]()
-        for roster in self._rosters if self._columns else ():
-            metadata |= {i: row.description.columns for i, row in roster.with_ids(ids).items()}
+        for table in self._tables if self._columns else ():
+            metadata |= {i: row.description.columns for i, row in table.with_ids(ids).items()}
         for hit in hits:
             own = [getattr(hit, name) for name in _FIELDS + _WORDS]
             self._writer.writerow(
@@ -43,11 +43,11 @@ class Spreadsheet:
             )
 
     @cached_property
-    def _rosters(self) -> "list[Roster]":
-        from lattiq.storage.roster import Roster
+    def _tables(self) -> "list[DocumentTable]":
+        from lattiq.storage.document_table import DocumentTable
 
         store, catalog = self._snapshot.store, self._snapshot.catalog
-        return [Roster(store, catalog, name) for name in (TEXT, self._pass_name)]
+        return [DocumentTable(store, catalog, name) for name in (TEXT, self._pass_name)]
 
 
 def _cell(value: Any) -> Any:

@@ -12,8 +12,8 @@ import pyarrow as pa
 from lattiq.base.arrays import Bools
 from lattiq.base.locations import status
 from lattiq.jobs.inputs import Input, Kind
+from lattiq.storage.document_table import Hashes, hashes_of
 from lattiq.storage.documents import Description
-from lattiq.storage.roster import Hashes, hashes_of
 from lattiq.workers.tasks import Failure, Item
 
 _Value = TypeVar("_Value")
@@ -29,7 +29,7 @@ def in_chunks(values: Iterable[_Value], size: int = AT_A_TIME) -> Iterator[list[
         yield chunk
 
 
-class Packed(Generic[_Value]):
+class Compressed(Generic[_Value]):
     """A value that is kept compressed. It never leaves this process."""
 
     def __init__(self, value: _Value) -> None:
@@ -47,7 +47,7 @@ class Backlog:
     def __init__(self, groups: Iterable[Sequence[Item]] = ()) -> None:
         self.count, self.cost = 0, 0.0
         self.examples: list[str] = []  # some of the paths that workers must see
-        self._packed: list[Packed[list[Sequence[Item]]]] = []
+        self._compressed: list[Compressed[list[Sequence[Item]]]] = []
         self._loose: list[Sequence[Item]] = []
         for group in groups:
             self.add(group)
@@ -59,13 +59,13 @@ class Backlog:
         self.count += len(group)
         self.cost += sum(item.cost for item in group)
         self._loose.append(group)
-        if self.count > (len(self._packed) + 1) * AT_A_TIME:
-            self._packed.append(Packed(self._loose))
+        if self.count > (len(self._compressed) + 1) * AT_A_TIME:
+            self._compressed.append(Compressed(self._loose))
             self._loose = []
 
     def __iter__(self) -> Iterator[Sequence[Item]]:
-        for packed in self._packed:
-            yield from packed.get()
+        for compressed in self._compressed:
+            yield from compressed.get()
         yield from self._loose
 
 
@@ -74,7 +74,7 @@ class Batch:
     """Inputs of one kind, as a column for each field of `Description`, and one of `bytes`."""
 
     kind: Kind
-    columns: Packed[dict[str, Sequence[Any]]]
+    columns: Compressed[dict[str, Sequence[Any]]]
     wanted: Bools  # all but those that repeat an earlier one
     pending: Bools  # those that are not known to be done
 
@@ -101,7 +101,9 @@ def batches_of(inputs: Iterable[Input], failures: list[Failure]) -> list[Batch]:
             columns["seen"] = [*map(_seen, descriptions)] if has_transcripts else columns["stamp"]
             keys.append(_identities(columns) + (kind is Kind.TEXT))
             everything = np.ones(len(own), np.bool_)
-            batches.append(Batch(kind, Packed(columns | {"bytes": sizes}), everything, everything))
+            batches.append(
+                Batch(kind, Compressed(columns | {"bytes": sizes}), everything, everything)
+            )
     if not batches:
         return []
     is_first = np.zeros(sum(map(len, keys)), np.bool_)

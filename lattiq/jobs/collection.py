@@ -8,20 +8,20 @@ from typing import Any
 from lattiq.base.files import PathLike
 from lattiq.base.progress import Progress
 from lattiq.errors import InputError, LattiqError
-from lattiq.jobs import healing, indexing, passes, results, upkeep
+from lattiq.jobs import indexing, maintenance, passes, repair, results
+from lattiq.jobs.discovery import Inputs, InputSet, find_inputs
 from lattiq.jobs.ingestion import ingest
 from lattiq.jobs.inputs import Kind
-from lattiq.jobs.intake import Inputs, Intake, find_inputs
 from lattiq.jobs.job import Job, raise_if_fatal
+from lattiq.jobs.maintenance import Removal
 from lattiq.jobs.report import Report, deduplicate
-from lattiq.jobs.upkeep import Removal
 from lattiq.lattice import Lattice, RescoreOptions
 from lattiq.lattice.formats import ReadOptions
 from lattiq.lattice.scoring import Tally
 from lattiq.lattice.transform import Transform
 from lattiq.readers import Reading
 from lattiq.speech.options import DecodeOptions
-from lattiq.speech.recognition import HmmSystem, System, system_for
+from lattiq.speech.systems import HmmSystem, System, system_for
 from lattiq.storage import Snapshot
 from lattiq.storage.backends import open_store
 from lattiq.storage.recovery import recover
@@ -77,10 +77,10 @@ class Collection:
         _check_language(morphology, segmentation)
         if rescore:
             rescore.prepared()
-        intake = find_inputs(inputs, report, set(Kind), system, read, lang)
+        input_set = find_inputs(inputs, report, set(Kind), system, read, lang)
         with self._job(report, create=True) as job:
             _set_language(job, morphology, segmentation)
-            last = _bring_in(job, intake)
+            last = _bring_in(job, input_set)
             if last and rescore:
                 last = passes.rescore(job, rescore, last, None)
             if last:
@@ -95,18 +95,22 @@ class Collection:
         report, system = Report(), system_for(options or DecodeOptions(), lang)
         _check_language(morphology := _morphology(system, lang), None)
         assumed = Kind.EMISSIONS if system.reads_emissions else Kind.AUDIO
-        intake = find_inputs(inputs, report, {Kind.AUDIO, Kind.EMISSIONS}, system, assume=assumed)
+        input_set = find_inputs(
+            inputs, report, {Kind.AUDIO, Kind.EMISSIONS}, system, assume=assumed
+        )
         with self._job(report, create=True) as job:
             _set_language(job, morphology, None)
-            job.make_newest(_bring_in(job, intake) or "")
+            job.make_newest(_bring_in(job, input_set) or "")
         return report
 
     def import_lattices(self, inputs: Inputs, options: ReadOptions | None = None) -> Report:
         """Read lattices, n-best lists and timed transcripts into the pass `first`."""
         report, system = Report(), system_for(DecodeOptions())
-        intake = find_inputs(inputs, report, {Kind.LATTICES}, system, options, assume=Kind.LATTICES)
+        input_set = find_inputs(
+            inputs, report, {Kind.LATTICES}, system, options, assume=Kind.LATTICES
+        )
         with self._job(report, create=True) as job:
-            job.make_newest(_bring_in(job, intake) or "")
+            job.make_newest(_bring_in(job, input_set) or "")
         return report
 
     def rescore(
@@ -226,11 +230,11 @@ class Collection:
         A later job on their inputs brings them back, unless `forever`. A plain call lifts that bar.
         """
         with self._job(heals=False) as job:
-            upkeep.delete(job, {ids} if isinstance(ids, str) else set(ids), forever)
+            maintenance.delete(job, {ids} if isinstance(ids, str) else set(ids), forever)
 
     def verify(self) -> list[InputError]:
         """Check every file's checksum, and name the documents that were lost to earlier damage."""
-        return healing.check_everything(Snapshot.open(self.path), self._progress)
+        return repair.check_everything(Snapshot.open(self.path), self._progress)
 
     def repair(self) -> Report:
         """Rebuild what is damaged from what is whole. The failures are the lost documents."""
@@ -238,7 +242,7 @@ class Collection:
         with self._writing_errors():
             report.notes += recover(open_store(self.path))
         with self._job(report, heals=False) as job:
-            healing.repair(job)
+            repair.repair(job)
         return report
 
     def clean(self, *, drop_passes: Iterable[str] = (), grace_seconds: float = 600) -> Removal:
@@ -248,7 +252,7 @@ class Collection:
         has found it unused, unless `delete` was called since the last cleaning.
         """
         with self._job(heals=False) as job:
-            return upkeep.clean(job, drop_passes, grace_seconds)
+            return maintenance.clean(job, drop_passes, grace_seconds)
 
     @contextmanager
     def _job(
@@ -261,9 +265,9 @@ class Collection:
         ):
             job = Job(writer, executor, self._progress, report or Report(), self._task_timeout)
             if heals:
-                healing.heal(job)
+                repair.salvage(job)
             yield job
-            job.report.failures += healing.losses(writer.catalog, writer.store.location)
+            job.report.failures += repair.losses(writer.catalog, writer.store.location)
             deduplicate(job.report)
 
     @contextmanager
@@ -318,10 +322,14 @@ def _set_language(job: Job, lang: str | None, segmentation: PathLike | None) -> 
         indexing.set_segmentation(job, segmentation)
 
 
-def _bring_in(job: Job, intake: Intake) -> str | None:
-    first, system, has_audio = ingest(job, intake), intake.system, Kind.AUDIO in intake.kinds
-    intake.batches.clear()
+def _bring_in(job: Job, input_set: InputSet) -> str | None:
+    first, system, has_audio = (
+        ingest(job, input_set),
+        input_set.system,
+        Kind.AUDIO in input_set.kinds,
+    )
+    input_set.batches.clear()
     if first and has_audio and system.adapts:
         assert isinstance(system, HmmSystem)
-        return passes.adapt(job, system, first.name, Reading(intake.reading, intake.lang))
+        return passes.adapt(job, system, first.name, Reading(input_set.reading, input_set.lang))
     return first.name if first else None

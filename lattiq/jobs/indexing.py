@@ -75,7 +75,7 @@ def _plan(job: Job, pass_name: str | None, limit: int, dictionary: str, merge: b
     # A segment is replaced whole, so its shards stay together.
     chosen = [*unfit, *_worth_rebuilding([*segments.values()], limit, merge, bool(loose or unfit))]
     groups = [*(_shards_of(job, segment) for segment in chosen), *loose]
-    return [(job.writer.store, shards, dictionary) for shards in _packed(groups, limit)]
+    return [(job.writer.store, shards, dictionary) for shards in _compressed(groups, limit)]
 
 
 def _shards_of(job: Job, segment: Segment) -> list[Shard]:
@@ -134,7 +134,7 @@ def _worth_rebuilding(
     ]
 
 
-def _packed(groups: list[list[Shard]], limit: int) -> Iterator[list[Shard]]:
+def _compressed(groups: list[list[Shard]], limit: int) -> Iterator[list[Shard]]:
     shards, size = list[Shard](), 0
     for group in groups:
         added = sum(shard.size for shard in group)

@@ -11,9 +11,9 @@ from functools import lru_cache
 from os.path import basename, dirname
 from typing import NamedTuple
 
+from lattiq.base.file_head import FileHead
 from lattiq.base.files import PathLike, describe, suffix_of
 from lattiq.base.locations import absolute, children, matching, refresh, status
-from lattiq.base.sample import Sample
 from lattiq.errors import InputError, LattiqError
 from lattiq.jobs.report import Report
 from lattiq.lattice.formats import ReadOptions
@@ -27,8 +27,8 @@ from lattiq.readers.choosing import (
     lists_recordings,
     reader_for,
 )
-from lattiq.readers.folders import is_litter, leads_back
-from lattiq.readers.interface import Document, Reader, Unknown
+from lattiq.readers.folders import is_system_file, leads_back
+from lattiq.readers.interface import Document, Reader, UnknownFormat
 from lattiq.readers.manifests import Entries, read_kaldi_folder, read_manifest
 from lattiq.readers.sidecars import grouped, recordings_beside
 from lattiq.readers.speech import transcript_rank
@@ -104,7 +104,7 @@ class Finder:
                     self._folder(path) if is_named or not leads_back(path, dirname(path)) else ()
                 )
             elif not found.is_file:
-                raise Unknown(path, "not a regular file")
+                raise UnknownFormat(path, "not a regular file")
             elif path.endswith("wav.scp") and basename(path) == "wav.scp":
                 yield from self._listed(read_kaldi_folder(dirname(path)))
             elif kind := self._kind(path, is_named, may_list=True):
@@ -112,7 +112,7 @@ class Finder:
             else:
                 yield from self._listed(read_manifest(path, self._reading))
         except (InputError, OSError) as error:
-            if isinstance(error, Unknown) and not is_named:
+            if isinstance(error, UnknownFormat) and not is_named:
                 self._report.passed_over.append((path, error.cause))
             else:
                 self._fail(Description("", path), error)
@@ -128,7 +128,7 @@ class Finder:
             return
         is_common_voice = {"clips", "validated.tsv"} <= names
         for each in paths:
-            if is_litter(each):
+            if is_system_file(each):
                 continue
             if suffix_of(each) in AUDIO_SUFFIXES:
                 self._held.setdefault(each, Kind.AUDIO)
@@ -171,36 +171,34 @@ class Finder:
         suffix = suffix_of(path)
         if suffix in AUDIO_SUFFIXES or suffix in _EMISSION_SUFFIXES:
             return Kind.AUDIO if suffix in AUDIO_SUFFIXES else Kind.EMISSIONS
-        sample = Sample(self._reading.file(path))
-        may_list = may_list and not (self._is_ctc and _MATRIX.match(sample.text))
-        if may_list and lists_recordings(sample, self._reading, is_named=is_named):
+        head = FileHead(self._reading.file(path))
+        may_list = may_list and not (self._is_ctc and _MATRIX.match(head.text))
+        if may_list and lists_recordings(head, self._reading, is_named=is_named):
             return None
         if self._is_ctc and suffix in (".json", ".ark", ".mat"):
             return Kind.EMISSIONS
-        if has_audio_signature(sample.head):
+        if has_audio_signature(head.data):
             return Kind.AUDIO
         if is_named and self._assume in (Kind.AUDIO, Kind.EMISSIONS):
             return self._assume
         reader: Reader
         if is_named and self._assume and not asked_reader(self._reading):
-            reader = (
-                PLAIN if suffix == ".txt" and not SPEECH.knows(sample, self._reading) else SPEECH
-            )
+            reader = PLAIN if suffix == ".txt" and not SPEECH.knows(head, self._reading) else SPEECH
         else:
-            reader = reader_for(sample, self._reading, is_named=is_named)
+            reader = reader_for(head, self._reading, is_named=is_named)
         if reader is PLAIN and suffix == ".txt":
             self._texts.add(path)
-        elif reader is SPEECH and (rank := transcript_rank(sample)) is not None:
+        elif reader is SPEECH and (rank := transcript_rank(head)) is not None:
             self._timed[path] = rank
         return self._assume if is_named and self._assume else reader.kind
 
     def _files(self) -> Iterator[Input]:
         groups = self._groups()
-        companions = {path for group in groups.values() for path in group}
+        sidecars = {path for group in groups.values() for path in group}
         while self._held:
             held, self._held = self._held, {}
             for path, kind in held.items():
-                if path in self._described or path in companions:
+                if path in self._described or path in sidecars:
                     continue
                 try:
                     found = status(path)

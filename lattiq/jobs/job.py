@@ -10,12 +10,12 @@ from dataclasses import dataclass, field, replace
 from lattiq.base.progress import Progress
 from lattiq.errors import CannotWrite, LattiqError, is_disk_full, printable
 from lattiq.jobs.backlog import Backlog
-from lattiq.jobs.landing import Landing
+from lattiq.jobs.committer import Committer
 from lattiq.jobs.report import Report, Stage
 from lattiq.storage.catalog import TEXT, Absence, Entry, Pass, addition
+from lattiq.storage.document_table import DocumentTable, Key
 from lattiq.storage.documents import Description, Row
 from lattiq.storage.listings import relisted
-from lattiq.storage.roster import Key, Roster
 from lattiq.storage.writer import Writer
 from lattiq.workers import Executor
 from lattiq.workers.tasks import (
@@ -47,15 +47,15 @@ class Job:
     task_timeout: float | None = None
     damaged: set[str] = field(default_factory=set)  # the names of segments to build again
 
-    def roster(self, pass_name: str | None) -> Roster:
-        return Roster(self.writer.store, self.writer.catalog, pass_name)
+    def table(self, pass_name: str | None) -> DocumentTable:
+        return DocumentTable(self.writer.store, self.writer.catalog, pass_name)
 
     def stored(self, row: Row) -> Stored:
         return Stored(self.writer.store, self.writer.catalog.shards[row.shard], row)
 
     def amend(
         self,
-        rosters: Mapping[str, Roster],
+        tables: Mapping[str, DocumentTable],
         key: Key,
         values: Collection[Hashable],
         change: Callable[[Description], Description],
@@ -63,10 +63,10 @@ class Job:
     ) -> None:
         """Change what some documents' descriptions say of their sources, in one commit."""
         catalog, entries = self.writer.catalog, list[Entry]()
-        for roster in rosters.values():
-            for name in dict.fromkeys(row.shard for row in roster.matching(key, values)):
+        for table in tables.values():
+            for name in dict.fromkeys(row.shard for row in table.matching(key, values)):
                 shard = catalog.shards[name]
-                content = roster.listing(shard).amended(change, shard.deleted)
+                content = table.listing(shard).amended(change, shard.deleted)
                 entries.append(relisted(self.writer.store, shard, content))
         for each in absences:
             now = catalog.absences.get((each.pass_name, each.description.id))
@@ -131,12 +131,12 @@ class Job:
         self,
         stage: Stage,
         work: Work,
-        landing: Landing,
+        committer: Committer,
         backlog: Backlog,
         resources: Mapping[str, float] | None = None,
     ) -> Counter[str]:
         """Make the items, and commit each task's as it returns."""
-        counts, store, target = Counter[str](), self.writer.store, landing.target
+        counts, store, target = Counter[str](), self.writer.store, committer.target
         if not backlog.count:
             return counts
         width = self.executor.width(backlog.cost, resources)
@@ -170,7 +170,7 @@ class Job:
                 else:
                     for message in outcome.warnings:
                         self.note(message)
-                    stage.made += landing.commit(task.items, outcome)
+                    stage.made += committer.commit(task.items, outcome)
                     counts.update(outcome.counts)
                 advance(len(task.items) - shown.pop(id(task), 0))
         stage.over_budget += counts["truncated"]

@@ -9,19 +9,19 @@ import numpy as np
 from lattiq.base.options import recipe_of, stamp_of
 from lattiq.errors import LattiqError
 from lattiq.jobs.backlog import AT_A_TIME, Backlog
+from lattiq.jobs.committer import Committer
 from lattiq.jobs.job import Job
-from lattiq.jobs.landing import Landing
 from lattiq.lattice.rescoring import RescoreOptions, RescoreReport
 from lattiq.lattice.transform import Transform
 from lattiq.lm import NgramModel
 from lattiq.readers import Reading
 from lattiq.speech.adaptation import ENOUGH_FRAMES
 from lattiq.speech.features import FRAME_SHIFT
-from lattiq.speech.recognition import HmmSystem
+from lattiq.speech.systems import HmmSystem
 from lattiq.storage import Snapshot
-from lattiq.storage.catalog import Catalog, deletions
+from lattiq.storage.catalog import Catalog, Pass, deletions
+from lattiq.storage.document_table import Columns, DocumentTable, Key, among, by_id, hashes_of
 from lattiq.storage.documents import Row
-from lattiq.storage.roster import Columns, Key, Roster, among, by_id, hashes_of
 from lattiq.workers.decoding import Adapting
 from lattiq.workers.stages import Combining, Rescoring, Transforming
 from lattiq.workers.tasks import Failure, Item, Stored, Work
@@ -59,8 +59,8 @@ def adapt(job: Job, system: HmmSystem, parent: str, reading: Reading) -> str:
                 for row in said
             ]
 
-    naming = (None, "adapted", parent, "adapted")
-    return _derive(job, "adapt", Adapting(system, reading), naming, plan, _by_speaker)[0]
+    target = job.pass_for(None, "adapted", parent, "adapted")
+    return _derive(job, "adapt", Adapting(system, reading), target, plan, _by_speaker)[0]
 
 
 def rescore(job: Job, options: RescoreOptions, parent: str | None, name: str | None) -> str:
@@ -68,7 +68,7 @@ def rescore(job: Job, options: RescoreOptions, parent: str | None, name: str | N
         raise LattiqError("workers share a model through its file: save it, and give the path")
     recipe = recipe_of(options)
     work = Rescoring(options.prepared(), recipe)
-    target = (name, "rescored", _source(job, parent, recipe), recipe)
+    target = job.pass_for(name, "rescored", _source(job, parent, recipe), recipe)
     made, counts = _derive(job, "rescore", work, target, _each_alone(job))
     for message in RescoreReport(
         *(counts.get(each.name, 0) for each in fields(RescoreReport))
@@ -79,7 +79,7 @@ def rescore(job: Job, options: RescoreOptions, parent: str | None, name: str | N
 
 def transform(job: Job, steps: Transform, parent: str | None, name: str | None) -> str:
     recipe = recipe_of(steps)
-    target = (name, "transformed", _source(job, parent, recipe), recipe)
+    target = job.pass_for(name, "transformed", _source(job, parent, recipe), recipe)
     return _derive(job, "transform", Transforming(steps), target, _each_alone(job))[0]
 
 
@@ -102,9 +102,9 @@ def combine(
             wanted = own._replace(stamp=stamp_of(own.stamp, twin.description.stamp))
             yield [job.item_for(wanted, rows.get(own.id), row.size / _ARCS_A_SECOND, both)]
 
-    theirs = Roster(other.store, other.catalog, other_pass)
+    theirs = DocumentTable(other.store, other.catalog, other_pass)
     recipe = stamp_of(other.store.location, other_pass, weight)
-    target = (name, "combined", _source(job, parent, recipe), recipe)
+    target = job.pass_for(name, "combined", _source(job, parent, recipe), recipe)
     return _derive(job, "combine", Combining(weight), target, plan, is_self_contained=False)[0]
 
 
@@ -147,7 +147,7 @@ def _derive(
     job: Job,
     stage_name: str,
     work: Work,
-    naming: tuple[str | None, str, str, str],
+    target: Pass,
     plan: Planner,
     together: Key = by_id,
     is_self_contained: bool = True,
@@ -156,13 +156,14 @@ def _derive(
 
     `plan` gets the rows that are equal by `together` at one time.
     """
-    target, parent, catalog = job.pass_for(*naming), naming[2], job.writer.catalog
+    parent, catalog = target.parent, job.writer.catalog
+    assert parent is not None
     failures, counts = len(job.report.failures), dict[str, int]()
     with job.stage(stage_name, target.name) as stage:
         if catalog.settled.get(target.name) == _state(catalog, parent, target.name):
             stage.already_done = sum(shard.live for shard in catalog.shards_of(parent))
             return target.name, counts
-        sources, own, backlog = job.roster(parent), job.roster(target.name), Backlog()
+        sources, own, backlog = job.table(parent), job.table(target.name), Backlog()
         _follow_deletions(job, sources, parent, own, target.name)
         for rows in sources.chunks(AT_A_TIME, together):
             for group in plan(rows, own.with_ids(row.description.id for row in rows)):
@@ -170,7 +171,7 @@ def _derive(
                 if items := [item for item in group if item]:
                     backlog.add(items)
         del sources, own
-        counts = job.produce(stage, work, Landing(job.writer, job.report, target, None), backlog)
+        counts = job.produce(stage, work, Committer(job.writer, job.report, target, None), backlog)
     if target.name not in catalog.passes:
         return parent, counts
     if len(job.report.failures) == failures and is_self_contained:
@@ -185,7 +186,9 @@ def _state(catalog: Catalog, *names: str) -> str:
     return stamp_of([(each.listing, len(each.deleted)) for each in shards], lost)
 
 
-def _follow_deletions(job: Job, sources: Roster, parent: str, own: Roster, name: str) -> None:
+def _follow_deletions(
+    job: Job, sources: DocumentTable, parent: str, own: DocumentTable, name: str
+) -> None:
     """Delete what the parent no longer has, unless damage took it: this may be the last copy."""
     lost = job.writer.catalog.lost()
     spared = hashes_of(each.description.id for each in lost if each.pass_name == parent)

@@ -17,13 +17,13 @@ from itertools import chain
 from lattiq.base.options import stamp_of
 from lattiq.errors import InputError
 from lattiq.jobs.backlog import in_chunks, stamp_at
-from lattiq.jobs.identity import Namer, names_for
+from lattiq.jobs.committer import clash
 from lattiq.jobs.inputs import Input, Kind
 from lattiq.jobs.job import Job
-from lattiq.jobs.landing import clash
+from lattiq.jobs.naming import Namer, names_for
 from lattiq.storage.catalog import TEXT
+from lattiq.storage.document_table import Columns, Key, by_id, by_source
 from lattiq.storage.documents import Description
-from lattiq.storage.roster import Columns, Key, by_id, by_source
 from lattiq.workers.tasks import digest_of
 
 _WHOLE = (0.0, None, None)
@@ -32,7 +32,7 @@ _HASHED_HERE_BYTES = 10e9
 
 # The names in use, each with its source if it is of the same kind; and by a NUL and its path, each
 # source that has since become a transcript.
-_Namesakes = dict[str, Description | None]
+_NamesInUse = dict[str, Description | None]
 
 
 def by_place(columns: Columns) -> Iterable[Hashable]:
@@ -63,7 +63,7 @@ def _first(digest: str) -> str:
 
 
 @dataclass
-class _Claim:
+class _Candidate:
     kind: Kind
     found: Description
     bytes: int
@@ -100,7 +100,7 @@ class Sources:
         self._reasons = {each.description.id: each.reason for each in self._absences}
         barred = [each.description for each in self._absences if self._is_barred(each.description)]
         self._barred = dict(_keyed(by_content, barred))
-        self._roster = cache(job.roster)
+        self._table = cache(job.table)
         self._claimed = set[int]()  # hashes of the known names that an input has
         self.new = array("q")  # and of those that were given
         self._now: dict[str, Description] = {}
@@ -108,33 +108,40 @@ class Sources:
 
     def identify(self, inputs: list[Input]) -> list[Input]:
         """Return the inputs to store, each with its `source`, and its `digest` if that is known."""
-        claims = [_Claim(*each) for each in inputs]
+        candidates = [_Candidate(*each) for each in inputs]
         self._now, self._resolved = {}, []
-        namesakes = self._look_up(claims)
-        self._hash(claims)
-        for claim in claims:
-            if claim.previous and claim.holds(claim.previous) and not claim.found.id:
-                self._settle(claim, claim.previous)
-        twins, unnamed = defaultdict(list), [c for c in claims if not (c.is_settled or c.found.id)]
+        names_in_use = self._look_up(candidates)
+        self._hash(candidates)
+        for candidate in candidates:
+            if (
+                candidate.previous
+                and candidate.holds(candidate.previous)
+                and not candidate.found.id
+            ):
+                self._settle(candidate, candidate.previous)
+        twins, unnamed = (
+            defaultdict(list),
+            [c for c in candidates if not (c.is_settled or c.found.id)],
+        )
         for content, known in self._known(
             by_content, {c.content for c in unnamed if c.found.digest}
         ):
             twins[content].append(known)
         self._follow_moves(unnamed, twins)
-        for claim in claims:
-            if not claim.is_settled:
-                if claim.found.digest and (barred := self._barred.get(claim.content)):
+        for candidate in candidates:
+            if not candidate.is_settled:
+                if candidate.found.digest and (barred := self._barred.get(candidate.content)):
                     self._job.report.kept_out.append(barred.id)
-                elif claim.found.id:
-                    self._by_id(claim)
+                elif candidate.found.id:
+                    self._by_id(candidate)
                 else:
-                    self._by_path(claim, namesakes)
+                    self._by_path(candidate, names_in_use)
         self._amend()
         return self._resolved
 
     def _known(self, key: Key, values: set[Hashable]) -> Iterator[tuple[Hashable, Description]]:
         """Yield each version of each source that has one of the values."""
-        rows = chain.from_iterable(self._roster(name).matching(key, values) for name in self._own)
+        rows = chain.from_iterable(self._table(name).matching(key, values) for name in self._own)
         described = chain(
             (row.description for row in rows), (a.description for a in self._absences)
         )
@@ -143,67 +150,73 @@ class Sources:
             versions.setdefault((each.source, each.digest), each)
         return (pair for pair in _keyed(key, [*versions.values()]) if pair[0] in values)
 
-    def _look_up(self, claims: list[_Claim]) -> _Namesakes:
+    def _look_up(self, candidates: list[_Candidate]) -> _NamesInUse:
         """Find what each input was before, and its digest if that is recorded."""
-        unnamed, catalog = [c for c in claims if not c.found.id], self._job.writer.catalog
+        unnamed, catalog = [c for c in candidates if not c.found.id], self._job.writer.catalog
         if not (catalog.shards or catalog.absences):
             return {}
         known = defaultdict(list)
         places: set[Hashable] = {(c.found.path, c.part) for c in unnamed}
-        ids: set[Hashable] = {c.found.id for c in claims if c.found.id}
+        ids: set[Hashable] = {c.found.id for c in candidates if c.found.id}
         for value, each in chain(self._known(by_place, places), self._known(by_source, ids)):
             known[value].append(each)
-        for claim in claims:
-            if versions := known.get(claim.found.id or (claim.found.path, claim.part)):
-                claim.previous = max(versions, key=lambda each: each.seen == claim.found.seen)
+        for candidate in candidates:
+            if versions := known.get(candidate.found.id or (candidate.found.path, candidate.part)):
+                candidate.previous = max(
+                    versions, key=lambda each: each.seen == candidate.found.seen
+                )
         unsure = [c for c in unnamed if not (c.previous and c.previous.seen == c.found.seen)]
-        namesakes = self._namesakes(unsure)
-        for claim in claims:
-            own = claim.found
-            others = map(namesakes.get, names_for(own)) if namesakes and not own.id else ()
-            for each in filter(None, chain([claim.previous], others)):
+        names_in_use = self._names_in_use(unsure)
+        for candidate in candidates:
+            own = candidate.found
+            others = map(names_in_use.get, names_for(own)) if names_in_use and not own.id else ()
+            for each in filter(None, chain([candidate.previous], others)):
                 is_copy = each.copies and stamp_of(own.path, own.seen) in each.copies
                 if is_copy or (each.path, each.seen) == (own.path, own.seen):
-                    claim.found = own._replace(digest=each.digest)
+                    candidate.found = own._replace(digest=each.digest)
                     break
-        return namesakes
+        return names_in_use
 
-    def _namesakes(self, claims: list[_Claim]) -> _Namesakes:
-        names: set[Hashable] = {name for claim in claims for name in names_for(claim.found)}
-        transcripts = {path for claim in claims for path in claim.found.transcripts}
-        spoken = transcripts | {c.found.path for c in claims if c.kind is Kind.LATTICES}
-        found: _Namesakes = dict.fromkeys(self._reasons)
+    def _names_in_use(self, candidates: list[_Candidate]) -> _NamesInUse:
+        names: set[Hashable] = {
+            name for candidate in candidates for name in names_for(candidate.found)
+        }
+        transcripts = {path for candidate in candidates for path in candidate.found.transcripts}
+        spoken = transcripts | {c.found.path for c in candidates if c.kind is Kind.LATTICES}
+        found: _NamesInUse = dict.fromkeys(self._reasons)
         for name in self._others:
-            others = (row.description for row in self._roster(name).matching(by_source, names))
+            others = (row.description for row in self._table(name).matching(by_source, names))
             # A text that becomes a transcript hands its name on.
             found |= dict.fromkeys(each.source for each in others if each.path not in spoken)
         for name in self._own:
             found |= dict.fromkeys(
-                r.description.id for r in self._roster(name).matching(by_id, names)
+                r.description.id for r in self._table(name).matching(by_id, names)
             )
         found |= {each.source: each for _, each in [*self._known(by_source, names)][::-1]}
         beside = self._known(by_place, {(path, _WHOLE) for path in transcripts})
         return found | {f"\0{each.path}": each for _, each in beside}
 
-    def _hash(self, claims: list[_Claim]) -> None:
+    def _hash(self, candidates: list[_Candidate]) -> None:
         """Hash what has the size of something known. Workers hash the rest as they read it."""
-        unknown = [claim for claim in claims if not claim.found.digest]
-        sizes = {str(claim.bytes) for claim in unknown}
+        unknown = [candidate for candidate in candidates if not candidate.found.digest]
+        sizes = {str(candidate.bytes) for candidate in unknown}
         known = {hash(each.description.digest.partition(":")[0]) for each in self._absences}
         for name in self._own if sizes else ():
-            known |= self._roster(name).held(_by_size, sizes)
-        chosen = [claim for claim in unknown if hash(str(claim.bytes)) in known]
-        size = sum({claim.found.path: claim.bytes for claim in chosen}.values())
-        parts: Iterable[list[str]] = map(digests_of, [[claim.found for claim in chosen]])
+            known |= self._table(name).held(_by_size, sizes)
+        chosen = [candidate for candidate in unknown if hash(str(candidate.bytes)) in known]
+        size = sum({candidate.found.path: candidate.bytes for candidate in chosen}.values())
+        parts: Iterable[list[str]] = map(digests_of, [[candidate.found for candidate in chosen]])
         if size > _HASHED_HERE_BYTES:
-            tasks = in_chunks((claim.found for claim in chosen), len(chosen) // 200 + 1)
+            tasks = in_chunks((candidate.found for candidate in chosen), len(chosen) // 200 + 1)
             parts = self._job.executor.map(digests_of, tasks, size / _HASHED_BYTES_A_SECOND)
-        for claim, digest in zip(chosen, chain.from_iterable(parts), strict=True):
-            claim.found = claim.found._replace(digest=digest)
+        for candidate, digest in zip(chosen, chain.from_iterable(parts), strict=True):
+            candidate.found = candidate.found._replace(digest=digest)
 
-    def _follow_moves(self, claims: list[_Claim], twins: dict[Hashable, list[Description]]) -> None:
+    def _follow_moves(
+        self, candidates: list[_Candidate], twins: dict[Hashable, list[Description]]
+    ) -> None:
         """Sources with one content each go to the path that ends most like their own."""
-        claims = [claim for claim in claims if claim.found.digest]
+        candidates = [candidate for candidate in candidates if candidate.found.digest]
         stamp_now, is_there = cache(stamp_at), cache(_is_there)
         for depth in (8, 4, 3, 2, 1, 0):
             free = defaultdict(list)
@@ -211,9 +224,9 @@ class Sources:
                 for known in versions:
                     if hash(known.source) not in self._claimed and not is_there(known):
                         free[content, _tail(known.path, depth)].append(known)
-            for claim in [each for each in claims if not each.is_settled] if free else ():
-                own = claim.found
-                rivals = free.get((claim.content, _tail(own.path, depth)), [])
+            for candidate in [each for each in candidates if not each.is_settled] if free else ():
+                own = candidate.found
+                rivals = free.get((candidate.content, _tail(own.path, depth)), [])
                 for number, known in enumerate(rivals):
                     # With another file in its place, only a kept stamp tells a move from a backup.
                     is_renamed = known.seen.partition("|")[0] == own.stamp and (
@@ -221,78 +234,80 @@ class Sources:
                     )
                     is_free = hash(known.source) not in self._claimed
                     if is_free and (is_renamed or not stamp_now(known.path)):
-                        self._settle(claim, rivals.pop(number))
+                        self._settle(candidate, rivals.pop(number))
                         break
-        for claim in claims:
-            ousted = claim.previous
-            if claim.is_settled and ousted and hash(ousted.source) not in self._claimed:
-                self._now[ousted.source] = ousted._replace(path="")
+        for candidate in candidates:
+            displaced = candidate.previous
+            if candidate.is_settled and displaced and hash(displaced.source) not in self._claimed:
+                self._now[displaced.source] = displaced._replace(path="")
 
-    def _by_id(self, claim: _Claim) -> None:
-        own, known = claim.found, claim.previous
+    def _by_id(self, candidate: _Candidate) -> None:
+        own, known = candidate.found, candidate.previous
         if known is None or self._reasons.get(own.id) == "deleted":
-            self._emit(claim, own.id)
-        elif known.path != own.path and claim.holds(known) and _is_there(known):
-            self._copy(claim, known)
-        elif claim.holds(known) or _is_same_file(known.path, own.path) or self._is_barred(known):
-            self._settle(claim, known)
+            self._emit(candidate, own.id)
+        elif known.path != own.path and candidate.holds(known) and _is_there(known):
+            self._copy(candidate, known)
+        elif (
+            candidate.holds(known) or _is_same_file(known.path, own.path) or self._is_barred(known)
+        ):
+            self._settle(candidate, known)
         else:
             self._job.report.failures.append(clash(own, known))
 
-    def _by_path(self, claim: _Claim, namesakes: _Namesakes) -> None:
-        own = claim.found
-        names = list(names_for(own)) if namesakes else []
-        others = [self._now.get(n, each) for n in names if (each := namesakes.get(n))]
+    def _by_path(self, candidate: _Candidate, names_in_use: _NamesInUse) -> None:
+        own = candidate.found
+        names = list(names_for(own)) if names_in_use else []
+        others = [self._now.get(n, each) for n in names if (each := names_in_use.get(n))]
         earlier = chain(
-            [claim.previous],
+            [candidate.previous],
             (
                 each
                 for each in others
-                if not claim.holds(each) and _is_same_file(each.path, own.path)
+                if not candidate.holds(each) and _is_same_file(each.path, own.path)
             ),
-            (namesakes.get(f"\0{path}") for path in own.transcripts),
+            (names_in_use.get(f"\0{path}") for path in own.transcripts),
         )
         if known := next((e for e in earlier if e and hash(e.source) not in self._claimed), None):
-            self._settle(claim, known)
+            self._settle(candidate, known)
             return
         for known in others:
             if (
-                claim.holds(known)
+                candidate.holds(known)
                 and _tail(known.path, 1) == _tail(own.path, 1)
                 and _is_there(known)
             ):
-                self._copy(claim, known)
+                self._copy(candidate, known)
                 return
-        self._emit(claim, name := self._namer().name(own, namesakes))
+        self._emit(candidate, name := self._namer().name(own, names_in_use))
         self.new.append(hash(name))
 
-    def _settle(self, claim: _Claim, known: Description) -> None:
-        own, claim.is_settled = claim.found, True
+    def _settle(self, candidate: _Candidate, known: Description) -> None:
+        own, candidate.is_settled = candidate.found, True
         now = self._now.get(known.source, known)._replace(path=own.path)
         if own.digest and own.digest == known.digest:
             now = now._replace(seen=own.seen, transcripts=own.transcripts)
-            claim.found = own._replace(copies=now.copies)
-        if now != known and (claim.holds(known) or known.path != own.path):
+            candidate.found = own._replace(copies=now.copies)
+        if now != known and (candidate.holds(known) or known.path != own.path):
             self._now[known.source] = now
         if self._is_barred(known):
             self._job.report.kept_out.append(known.id)
         elif hash(known.source) not in self._claimed:
-            self._emit(claim, known.source)
+            self._emit(candidate, known.source)
         self._claimed.add(hash(known.source))
 
-    def _copy(self, claim: _Claim, known: Description) -> None:
+    def _copy(self, candidate: _Candidate, known: Description) -> None:
         """The original stays the source, and is read if a pass lacks the document."""
-        own, now = claim.found, self._now.get(known.source, known)
+        own, now = candidate.found, self._now.get(known.source, known)
         self._job.report.found_twice.append((own.path, known.source))
         if (mark := stamp_of(own.path, own.seen)) not in now.copies:
             now = self._now[known.source] = now._replace(copies=(*now.copies[-7:], mark))
         where = {name: getattr(now, name) for name in ("path", "transcripts", "digest", "seen")}
-        claim.found = own._replace(**where)
-        self._settle(claim, now)
+        candidate.found = own._replace(**where)
+        self._settle(candidate, now)
 
-    def _emit(self, claim: _Claim, name: str) -> None:
-        named = claim.found._replace(id=name, source=name)
-        self._resolved.append(Input(claim.kind, named, claim.bytes))
+    def _emit(self, candidate: _Candidate, name: str) -> None:
+        named = candidate.found._replace(id=name, source=name)
+        self._resolved.append(Input(candidate.kind, named, candidate.bytes))
 
     def _is_barred(self, known: Description) -> bool:
         return known.id == known.source and self._reasons.get(known.id) == "barred"
@@ -311,8 +326,8 @@ class Sources:
             return old._replace(**{name: getattr(now, name) for name in where})
 
         if self._now:
-            rosters = {name: self._roster(name) for name in self._passes}
-            self._job.amend(rosters, by_source, self._now, change, self._absences)
+            tables = {name: self._table(name) for name in self._passes}
+            self._job.amend(tables, by_source, self._now, change, self._absences)
             self._job.report.moved += moved
             self._job.report.missing += missing
 

@@ -10,8 +10,8 @@ from lattiq.base.locations import absolute
 from lattiq.base.progress import Progress
 from lattiq.base.textfile import read_text
 from lattiq.errors import LattiqError
-from lattiq.jobs.identity import name_inputs
 from lattiq.jobs.inputs import Finder, Kind, require_some
+from lattiq.jobs.naming import name_inputs
 from lattiq.jobs.report import Report
 from lattiq.lattice.formats import ReadOptions
 from lattiq.readers.columns import columns_for

@@ -12,15 +12,15 @@ from typing import Any
 
 from lattiq.base.options import stamp_of
 from lattiq.jobs.backlog import in_chunks, stamp_at
-from lattiq.jobs.identity import names_for
 from lattiq.jobs.inputs import Input
 from lattiq.jobs.job import Job
+from lattiq.jobs.naming import names_for
 from lattiq.jobs.sources import digests_of
 from lattiq.readers.interface import Document, Kind, Reading
 from lattiq.readers.misreading import was_misread
 from lattiq.storage.catalog import TEXT, Remainder, addition
+from lattiq.storage.document_table import Columns, DocumentTable, by_id
 from lattiq.storage.documents import Description, Row
-from lattiq.storage.roster import Columns, Roster, by_id
 
 _FIELDS = Description._fields[:9]
 _MOST_NAMESAKES = 50
@@ -41,18 +41,18 @@ def _by_old_name(columns: Columns) -> Iterable[Hashable]:
     return (None if seen else _file_name(path) for path, seen in pairs)
 
 
-def adopt(
+def link_to_sources(
     job: Job, inputs: Iterable[Input], is_text: bool, completed: Completion, reading: Reading
 ) -> None:
     """Fill in the source of each old document that comes from one of these inputs.
 
     Those of a file that was misread get unknown terms, so that it is read again.
     """
-    catalog, roster = job.writer.catalog, cache(job.roster)
+    catalog, table = job.writer.catalog, cache(job.table)
     chains: dict[str, list[str]] = defaultdict(list)
     for name in [TEXT] if is_text else catalog.passes:
         chains[catalog.root_of(name)].append(name)
-    chains = {root: chain for root, chain in chains.items() if roster(root).held(_is_old, [True])}
+    chains = {root: chain for root, chain in chains.items() if table(root).held(_is_old, [True])}
     for chunk in in_chunks(inputs) if chains else ():
         by_name, by_path = defaultdict(list), {}
         for each in chunk:
@@ -60,7 +60,7 @@ def adopt(
             by_path[each.description.path] = each
         for root, chain in chains.items():
             files = defaultdict(list)
-            for row in roster(root).matching(_by_old_name, by_name):
+            for row in table(root).matching(_by_old_name, by_name):
                 if not row.description.seen:
                     files[row.description.path].append(row)
             adopted: dict[str, Description] = {}
@@ -76,7 +76,7 @@ def adopt(
                             found = {n: own._replace(terms=_UNKNOWN) for n, own in found.items()}
                         adopted |= found
                         break
-            _record(job, root, {name: roster(name) for name in chain}, adopted)
+            _record(job, root, {name: table(name) for name in chain}, adopted)
 
 
 def _is_misread(job: Job, found: Input, rows: list[Row], reading: Reading) -> bool:
@@ -119,7 +119,7 @@ def _seen_as(own: Description, old: list[Description]) -> dict[str, Description]
 
 
 def _record(
-    job: Job, root: str, rosters: dict[str, Roster], adopted: dict[str, Description]
+    job: Job, root: str, tables: dict[str, DocumentTable], adopted: dict[str, Description]
 ) -> None:
     def change(old: Description) -> Description:
         new = adopted.get(old.id)
@@ -135,7 +135,7 @@ def _record(
             again = old.try_again or any("is already used in" in cause for cause in old.causes)
             renamed += [Remainder(root, path), Remainder(root, source, old.causes, again)]
     job.writer.commit(map(addition, renamed))
-    job.amend(rosters, by_id, adopted, change)
+    job.amend(tables, by_id, adopted, change)
 
 
 def _file_name(path: str) -> str:

@@ -151,6 +151,11 @@ def _extend(
 def _expect_distances(
     graph: _Graph, hypothesis: Ints, distances: Doubles, row: Doubles, moves: Ints
 ) -> None:
+    """Find the expected edit distance from the paths into each state to each hypothesis prefix.
+
+    The arcs are in topological order. It takes a step for each arc and hypothesis slot, and so does
+    `_collect`.
+    """
     for arc in range(len(graph.labels)):
         _extend(graph, arc, hypothesis, distances, row, moves)
         for column in range(len(hypothesis)):

@@ -15,6 +15,7 @@ import numpy as np
 
 from lattiq.base.arrays import Doubles, Floats, Integer, Ints, Longs, frozen
 from lattiq.base.jit import inline_kernel, kernel
+from lattiq.base.tables import EMPTY, find_slot
 from lattiq.errors import BudgetExceeded
 from lattiq.lattice.core import Lattice
 from lattiq.lm.tables import IMPOSSIBLE, SENTENCE_END, Tables, find_child, state_after
@@ -68,7 +69,7 @@ class _Work(NamedTuple):
     earlier: Ints  # for each linked arc, the one before it into the same input state
     leaders: Ints  # for each arc, the linked one whose target it shares: often itself
     reach: Doubles  # for each linked arc, the rank of the best path to its end
-    slots: Ints  # the current input state's copies; sized for each state, unlike `intern`'s table
+    slots: Ints  # the current input state's copies, hashed by their model states
 
 
 class _Input(NamedTuple):
@@ -202,6 +203,11 @@ def _advance(model: _Model, state: int, symbol: int) -> tuple[float, int]:
 
 
 @inline_kernel
+def _has_history(copy: int, histories: Ints, history: int) -> bool:
+    return bool(histories[copy] == history)
+
+
+@inline_kernel
 def _number_copies(work: _Work, state: int, newest_arc: int, count: int) -> int:
     """Make a state for each model state on the arcs into `state`, and return the new count."""
     size, arc, arriving = 4, newest_arc, 0
@@ -210,20 +216,19 @@ def _number_copies(work: _Work, state: int, newest_arc: int, count: int) -> int:
         arc = work.earlier[arc]
     while size < 2 * arriving:
         size *= 2
+    slots = work.slots[:size]
     for slot in range(size):
-        work.slots[slot] = -1
+        slots[slot] = EMPTY
     arc = newest_arc
     while arc >= 0:
         history = work.result.targets[arc]
-        slot = (history * _SPREAD >> 32) & (size - 1)
-        while work.slots[slot] >= 0 and work.histories[work.slots[slot]] != history:
-            slot = (slot + 1) & (size - 1)
-        if work.slots[slot] < 0:
-            work.slots[slot] = count
+        slot = find_slot(slots, history * _SPREAD >> 32, _has_history, (work.histories, history))
+        if slots[slot] == EMPTY:
+            slots[slot] = count
             work.result.states[count], work.histories[count] = state, history
             work.forward[count] = math.inf
             count += 1
-        copy = work.slots[slot]
+        copy = slots[slot]
         work.result.targets[arc] = copy
         work.forward[copy] = min(work.forward[copy], work.reach[arc])
         arc = work.earlier[arc]

@@ -115,6 +115,7 @@ def _plus(a: float, b: float, summed: bool) -> float:
 def _sweep_forwards(
     offsets: Ints, targets: Ints, costs: Doubles, summed: bool, forward: Doubles
 ) -> None:
+    """Find each state's least or summed cost from the start: one pass, in topological order."""
     forward[0] = 0.0
     for state in range(len(forward)):
         for arc in range(offsets[state], offsets[state + 1]):

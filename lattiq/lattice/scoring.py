@@ -210,6 +210,11 @@ def _align(found: Ints, wanted: Ints, row: Longs) -> None:
 def _align_lattice(
     offsets: Ints, targets: Ints, labels: Ints, wanted: Ints, rows: Ints, free: Ints, owned: Ints
 ) -> int:
+    """Return the least edit distance between any path and the `wanted` words.
+
+    States are in topological order. Each has a row of the table only from when it is reached until
+    it is left, and `free` lists the spare rows. It takes a step for each arc and word.
+    """
     owned[0], used, length = 0, 1, len(wanted)
     for state in range(len(owned)):
         here = owned[state]

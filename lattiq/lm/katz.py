@@ -41,6 +41,7 @@ def _kept_shares(frequencies: Longs) -> Doubles:
 
 @kernel
 def _discount(tables: Tables, length: int, counts: Longs, shares: Doubles, costs: Floats) -> None:
+    """Set the costs of the n-grams of one length from their discounted counts, in linear time."""
     for state in range(tables.levels[length - 1], tables.levels[length]):
         total, discounted = 0, False
         for node in range(tables.offsets[state], tables.offsets[state + 1]):

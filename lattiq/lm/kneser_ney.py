@@ -59,6 +59,11 @@ def _interpolate(
     costs: Floats,
     backoffs: Floats,
 ) -> None:
+    """Set the costs of the n-grams of one length, and the back-offs of their histories.
+
+    Each gets its discounted count, and a share of the discounts by its shorter n-gram's
+    probability, so shorter lengths must be done first. The time is linear in the n-grams.
+    """
     # Fetched apart from the arithmetic, the scattered reads overlap.
     for node in range(tables.levels[length], tables.levels[length + 1]):
         costs[node] = costs[tables.suffixes[node]]

@@ -93,6 +93,11 @@ def _normalise(tables: Tables, costs: Floats, backoffs: Floats) -> None:
 
 @kernel
 def _judge(tables: Tables, limit: float, history_costs: Doubles, kept: Bools) -> None:
+    """Mark the n-grams whose loss would raise the model's entropy past the limit.
+
+    Each is judged as if it alone were dropped. Longer ones come first, since their histories must
+    stay. It is two passes over the model.
+    """
     for state in range(len(history_costs)):
         for node in range(
             tables.offsets[state], min(tables.offsets[state + 1], len(history_costs))

@@ -72,7 +72,11 @@ def _lines_of(sentences: list[str]) -> Lines:
 def _score(
     tables: Tables, tokens: Ints, bounds: Ints, pool: Ints, lanes: Array, costs: Doubles
 ) -> None:
-    """Each round, every sentence in the pool either reads a word or backs off once."""
+    """Add each token's cost in its sentence to `costs`, for many sentences at once.
+
+    Each round, every sentence in the pool either reads a word or backs off once, so their cache
+    misses overlap. A round is one binary search, and a word needs at most two on average.
+    """
     places, ends, states, words, found = pool[0], pool[1], pool[2], pool[3], pool[4]
     active, taken, contexts = 0, 0, len(tables.backoffs)
     while active or taken + 1 < len(bounds):

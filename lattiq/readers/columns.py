@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator, Mapping
 from itertools import chain, islice
 from typing import Any
 
+from lattiq.base.file_head import FileHead
 from lattiq.base.office import is_workbook
 from lattiq.base.records import TABLE_SUFFIXES, NoHeader, Record, column_name, read_records
-from lattiq.base.sample import Sample
 from lattiq.lattice.formats import ReadOptions
 from lattiq.readers.interface import Reading
 
@@ -58,14 +58,14 @@ def named_column(role: str, options: ReadOptions) -> str | None:
     return None if name is None else column_name(name)
 
 
-def is_table(sample: Sample) -> bool:
-    if sample.suffix in TABLE_SUFFIXES or is_workbook(sample):
+def is_table(head: FileHead) -> bool:
+    if head.suffix in TABLE_SUFFIXES or is_workbook(head):
         return True
-    if sample.looks_like_json:
-        rows = sample.json[0] if sample.json and isinstance(sample.json[0], list) else sample.json
+    if head.looks_like_json:
+        rows = head.json[0] if head.json and isinstance(head.json[0], list) else head.json
         return bool(rows) and isinstance(rows[0], dict)
     # What a spreadsheet saves as "Unicode text".
-    header = sample.text.partition("\n")[0]
+    header = head.text.partition("\n")[0]
     return "\t" in header and not set(_HEADERS).isdisjoint(map(column_name, header.split("\t")))
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterator
 from os.path import basename
 
+from lattiq.base.file_head import FileHead
 from lattiq.base.files import PathLike, is_file, suffix_of
 from lattiq.base.locations import absolute, children, status
 from lattiq.base.records import TABLE_SUFFIXES
-from lattiq.base.sample import Sample
 from lattiq.base.textfile import read_blocks, read_text
 from lattiq.errors import InputError
 from lattiq.lattice import best_path
@@ -15,8 +15,8 @@ from lattiq.lattice.formats.common import token
 from lattiq.lattice.formats.reading import LATTICE_SUFFIXES
 from lattiq.lattice.scoring import read_references
 from lattiq.readers.choosing import PLAIN, asked_reader, reader_for
-from lattiq.readers.folders import is_litter, leads_back
-from lattiq.readers.interface import Reader, Reading, Unknown
+from lattiq.readers.folders import is_system_file, leads_back
+from lattiq.readers.interface import Reader, Reading, UnknownFormat
 from lattiq.readers.sidecars import grouped, stem_of
 from lattiq.readers.speech import transcript_rank
 from lattiq.speech.audio import AUDIO_SUFFIXES
@@ -53,7 +53,7 @@ def text_blocks(path: PathLike, reading: Reading, is_tokenized: bool) -> Iterato
     if not is_file(path) or (is_plain and not asked_reader(reading)):
         reader: Reader = PLAIN
     else:
-        reader = reader_for(Sample(reading.file(str(path))), reading, is_named=True)
+        reader = reader_for(FileHead(reading.file(str(path))), reading, is_named=True)
     if reader is PLAIN:
         yield from read_blocks(reading.file(str(path)))
     else:
@@ -81,8 +81,8 @@ def references_in(location: PathLike, ids: Collection[str]) -> dict[str, list[st
 def _structured_references(path: str, reading: Reading) -> dict[str, list[str]] | None:
     """Lines of an id, a tab and words are often saved as `.tsv`, with no header."""
     try:
-        reader = reader_for(Sample(path), reading, is_named=True)
-    except Unknown:
+        reader = reader_for(FileHead(path), reading, is_named=True)
+    except UnknownFormat:
         if suffix_of(path) in (".tsv", ".tab"):
             return None
         raise
@@ -90,7 +90,7 @@ def _structured_references(path: str, reading: Reading) -> dict[str, list[str]] 
 
 
 def _starts_with_id(path: str, name: str) -> bool:
-    line = Sample(path).text.strip().partition("\n")[0] if is_file(path) else name
+    line = FileHead(path).text.strip().partition("\n")[0] if is_file(path) else name
     return f"{token(line)}_".startswith(f"{token(name)}_") or line.rstrip().endswith(f"({name})")
 
 
@@ -110,7 +110,7 @@ def _name(path: str) -> str:
 
 def _files_under(folder: str) -> Iterator[str]:
     for path in children(folder):
-        if not is_litter(path) and not leads_back(path, folder):
+        if not is_system_file(path) and not leads_back(path, folder):
             yield from _files_under(path) if _is_folder(path) else [path] * is_file(path)
 
 
@@ -123,6 +123,6 @@ def _is_folder(location: str) -> bool:
 
 def _rank(path: str, reading: Reading) -> int | None:
     try:
-        return transcript_rank(Sample(reading.file(path)))
+        return transcript_rank(FileHead(reading.file(path)))
     except InputError:
         return None

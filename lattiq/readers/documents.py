@@ -8,9 +8,9 @@ from dataclasses import replace
 from typing import Any
 
 from lattiq.base.encodings import check_encoding
+from lattiq.base.file_head import FileHead
 from lattiq.base.files import warn
 from lattiq.base.office import library, opened_for_library, zipped_names
-from lattiq.base.sample import Sample
 from lattiq.base.textfile import MAX_CHARACTERS, read_text
 from lattiq.errors import InputError, LattiqError
 from lattiq.readers.interface import Document, Reader, Reading
@@ -38,13 +38,13 @@ _WORD_PARTS = ("/footnotes", "/endnotes", "/header", "/footer", "/comments")
 class HtmlReader(Reader):
     formats = ("html",)
 
-    def knows(self, sample: Sample, reading: Reading) -> bool:
-        return sample.suffix in (".html", ".htm", ".xhtml") or bool(_HTML.match(sample.text))
+    def knows(self, head: FileHead, reading: Reading) -> bool:
+        return head.suffix in (".html", ".htm", ".xhtml") or bool(_HTML.match(head.text))
 
     def read(self, file: Description, reading: Reading) -> Iterator[Document]:
         lexbor = library("selectolax.lexbor", file.path, "an HTML page", "plain text")
         source = reading.file(file.path)
-        if not source.encoding and (declared := _DECLARED.search(Sample(source).text)):
+        if not source.encoding and (declared := _DECLARED.search(FileHead(source).text)):
             with suppress(LattiqError):
                 # Browsers read Latin-1 as Windows-1252, and a page that says UTF may not be.
                 name = re.sub(r"(?i)^(iso-?8859-1|latin-?1|(us-)?ascii)$", "cp1252", declared[1])
@@ -58,8 +58,8 @@ class HtmlReader(Reader):
 class PdfReader(Reader):
     formats = ("pdf",)
 
-    def knows(self, sample: Sample, reading: Reading) -> bool:
-        return sample.head.lstrip().startswith(b"%PDF-") or sample.suffix == ".pdf"
+    def knows(self, head: FileHead, reading: Reading) -> bool:
+        return head.data.lstrip().startswith(b"%PDF-") or head.suffix == ".pdf"
 
     def read(self, file: Description, reading: Reading) -> Iterator[Document]:
         pypdf = library("pypdf", file.path, "a PDF", "plain text")
@@ -83,8 +83,8 @@ class PdfReader(Reader):
 class WordReader(Reader):
     formats = ("docx",)
 
-    def knows(self, sample: Sample, reading: Reading) -> bool:
-        return sample.suffix == ".docx" or "word/document.xml" in zipped_names(sample)
+    def knows(self, head: FileHead, reading: Reading) -> bool:
+        return head.suffix == ".docx" or "word/document.xml" in zipped_names(head)
 
     def read(self, file: Description, reading: Reading) -> Iterator[Document]:
         docx = library("docx", file.path, "a Word document", "plain text")

@@ -5,12 +5,12 @@
 
 from os.path import basename, islink, realpath
 
-_LITTER = (".", "__MACOSX", "~$", "Thumbs.db", "desktop.ini", "Desktop.ini", "ehthumbs.db")
+_SYSTEM_FILES = (".", "__MACOSX", "~$", "Thumbs.db", "desktop.ini", "Desktop.ini", "ehthumbs.db")
 
 
-def is_litter(path: str) -> bool:
+def is_system_file(path: str) -> bool:
     """Tell the files that systems and editors leave behind, and hide."""
-    return basename(path).startswith(_LITTER)
+    return basename(path).startswith(_SYSTEM_FILES)
 
 
 def leads_back(path: str, folder: str) -> bool:

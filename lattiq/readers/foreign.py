@@ -2,7 +2,7 @@
 
 import re
 
-from lattiq.base.sample import Sample, read_json
+from lattiq.base.file_head import FileHead, read_json
 from lattiq.readers.columns import is_table, no_known_column
 from lattiq.readers.interface import Reading
 
@@ -29,30 +29,30 @@ _OPENING = re.compile(r"\s*+(?:" + "|".join(f"({each})" for each in _OPENINGS) +
 _ENDINGS = {".xml": "XML", ".yaml": "YAML", ".yml": "YAML", ".toml": "TOML", ".lrc": "LRC lyrics"}
 
 
-def foreign_kind(sample: Sample, reading: Reading) -> str | None:
+def foreign_kind(head: FileHead, reading: Reading) -> str | None:
     """Say what a file is and what to do with it, or nothing if it may be prose.
 
     Raises:
         InputError: it is meant as JSON, but is broken.
     """
-    if found := _SIGNATURE.match(sample.head):
+    if found := _SIGNATURE.match(head.data):
         return list(_SIGNATURES.values())[(found.lastindex or 1) - 1]
-    is_markdown = sample.suffix in (".md", ".markdown")
-    if not is_markdown and (opening := _OPENING.match(sample.text)):
+    is_markdown = head.suffix in (".md", ".markdown")
+    if not is_markdown and (opening := _OPENING.match(head.text)):
         return list(_OPENINGS.values())[(opening.lastindex or 1) - 1]
-    if sample.suffix == ".json" or (sample.looks_like_json and _is_json(sample)):
-        first = next(iter(sample.json or read_json(sample.path)), None)
+    if head.suffix == ".json" or (head.looks_like_json and _is_json(head)):
+        first = next(iter(head.json or read_json(head.path)), None)
         first = first[0] if isinstance(first, list) and first else first
         fields = ", ".join(name[:30] for name in [*first][:6]) if isinstance(first, dict) else ""
         shape = f" (with the fields {fields})" if fields else ""
         return f"JSON that no reader knows{shape}: name its --text-column, or {_AS_TEXT}"
-    if is_table(sample):
-        return no_known_column(str(sample.path), reading.options).cause
-    if sample.suffix in _ENDINGS:
-        return f"{_ENDINGS[sample.suffix]} that no reader knows: {_AS_TEXT}"
+    if is_table(head):
+        return no_known_column(str(head.path), reading.options).cause
+    if head.suffix in _ENDINGS:
+        return f"{_ENDINGS[head.suffix]} that no reader knows: {_AS_TEXT}"
     return None
 
 
-def _is_json(sample: Sample) -> bool:
+def _is_json(head: FileHead) -> bool:
     """Prose may open with a bracket too, as in `[[A page]]`."""
-    return bool(sample.json or re.match(r'\s*\[?\s*\{\s*"', sample.text))
+    return bool(head.json or re.match(r'\s*\[?\s*\{\s*"', head.text))

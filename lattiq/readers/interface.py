@@ -7,7 +7,7 @@ from enum import Enum
 from typing import ClassVar, NamedTuple
 
 from lattiq.base.encodings import Encoded
-from lattiq.base.sample import Sample
+from lattiq.base.file_head import FileHead
 from lattiq.errors import InputError
 from lattiq.lattice import Lattice
 from lattiq.lattice.formats import ReadOptions
@@ -39,7 +39,7 @@ class Document(NamedTuple):
     content: str | Lattice | InputError
 
 
-class Unknown(InputError):
+class UnknownFormat(InputError):
     """No reader knows the file. It is an error if the user named it, and else passed over."""
 
 
@@ -48,7 +48,7 @@ class Reader(ABC):
     formats: ClassVar[tuple[str, ...]]  # its names for `--format`
 
     @abstractmethod
-    def knows(self, sample: Sample, reading: Reading) -> bool:
+    def knows(self, head: FileHead, reading: Reading) -> bool:
         """Tell by the file's structure, or by an ending that can mean nothing else."""
 
     @abstractmethod

@@ -14,8 +14,8 @@ from typing import TypeVar
 import numpy as np
 
 from lattiq.base.arrays import Array
+from lattiq.base.file_head import FileHead
 from lattiq.base.files import warn
-from lattiq.base.sample import Sample
 from lattiq.base.textfile import read_text
 from lattiq.errors import InputError
 from lattiq.lattice import Lattice, Word, best_path, combine, concatenate
@@ -95,7 +95,7 @@ def _transcript(
     file: Description, reading: Reading, heard: Lattice | None
 ) -> tuple[Description, Lattice, bool]:
     reader, source = SpeechReader(), reading.file(file.path)
-    if not reader.knows(Sample(source), reading) and file.path.lower().endswith(".txt"):
+    if not reader.knows(FileHead(source), reading) and file.path.lower().endswith(".txt"):
         start, end = (heard.times[0], heard.times[-1]) if heard and heard.duration else (0, -1)
         cue = Cue(tokens_of(read_text(source, MAX_TRANSCRIPT_CHARACTERS)), float(start), float(end))
         plain = transcript_of([cue], source).lattice

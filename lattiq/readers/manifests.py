@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from itertools import islice
 from os.path import basename, dirname, join
 
+from lattiq.base.file_head import FileHead
 from lattiq.base.files import PathLike, is_file, suffix_of
 from lattiq.base.records import read_records
-from lattiq.base.sample import Sample
 from lattiq.base.textfile import read_lines
 from lattiq.errors import InputError
 from lattiq.lattice.formats import ReadOptions
@@ -29,9 +29,9 @@ _TIMELESS = ("Resample", "Volume", "ReverbWithImpulseResponse", "LoudnessNormali
 Entries = Iterator[Description | Document]
 
 
-def is_manifest(sample: Sample, reading: Reading) -> bool:
+def is_manifest(head: FileHead, reading: Reading) -> bool:
     """A table of texts may name each text's file too, so a path counts only if it is not text's."""
-    path, options = str(sample.path), reading.options
+    path, options = str(head.path), reading.options
     try:
         rows = [row for _, row in islice(read_rows(path, reading), 20) if isinstance(row, dict)]
     except InputError:
@@ -43,7 +43,7 @@ def is_manifest(sample: Sample, reading: Reading) -> bool:
         paths = (path_in(row[name]) for name in path_columns(row, path, options))
         if value := next(filter(None, paths), None):
             is_audio = options.path_column or suffix_of(value) in AUDIO_SUFFIXES
-            is_bare = not has_text and sample.suffix != ".json"
+            is_bare = not has_text and head.suffix != ".json"
             return bool(is_audio or (is_bare and not columns_for("text", row, options)))
         if has_text:
             return False

@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Iterable, Sequence
 
-from lattiq.base.sample import Sample
+from lattiq.base.file_head import FileHead
 from lattiq.errors import InputError
 from lattiq.lattice import Lattice, best_path
 from lattiq.readers.choosing import read_documents
@@ -25,7 +25,7 @@ def was_misread(
         return True  # They were documents of their own.
     try:
         with warnings.catch_warnings(action="ignore"):
-            if not _is_read_otherwise(Sample(reading.file(file.path)), kind):
+            if not _is_read_otherwise(FileHead(reading.file(file.path)), kind):
                 return False
             found = read_documents(file, kind, reading)
             fresh = [each for each in found if not isinstance(each.content, InputError)]
@@ -35,14 +35,14 @@ def was_misread(
     return bool(new) and (len(new) != len(old) or any(map(_differs, new, old)))
 
 
-def _is_read_otherwise(sample: Sample, kind: Kind) -> bool:
+def _is_read_otherwise(head: FileHead, kind: Kind) -> bool:
     """Lattices, and plain text and CSV in Unicode, are read as they were."""
     if kind is Kind.LATTICES:
-        return transcript_rank(sample) is not None
-    if sample.suffix not in (".txt", ".md", ".rst", ".csv"):
+        return transcript_rank(head) is not None
+    if head.suffix not in (".txt", ".md", ".rst", ".csv"):
         return True
     # The last character of the head may be cut short.
-    return "\ufffd" in sample.head.decode(errors="replace")[:-1]
+    return "\ufffd" in head.data.decode(errors="replace")[:-1]
 
 
 def _place(document: Document) -> str:

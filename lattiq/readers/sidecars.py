@@ -8,9 +8,9 @@ from contextlib import suppress
 from itertools import pairwise
 from os.path import dirname
 
+from lattiq.base.file_head import FileHead
 from lattiq.base.files import suffix_of
 from lattiq.base.locations import children, status
-from lattiq.base.sample import Sample
 from lattiq.base.textfile import read_lines
 from lattiq.errors import InputError
 from lattiq.lattice import Lattice, best_path
@@ -92,7 +92,7 @@ def _is_about(transcript: str, stem: str) -> bool:
     if suffix_of(transcript) not in (".ctm", ".stm", ".txt"):
         return True
     try:
-        if format_of(Sample(transcript)) not in ("ctm", "stm", None):
+        if format_of(FileHead(transcript)) not in ("ctm", "stm", None):
             return True
         rows = (line.split(maxsplit=1) for _, line in read_lines(transcript))
         name = stem.replace("\\", "/").rpartition("/")[2].replace(" ", "_")
@@ -106,7 +106,7 @@ def _could_be_said(text: str, recording: str) -> bool:
     try:
         seconds = duration(recording)
         return least * (seconds - 3) <= status(text).bytes - 1 <= most * (seconds + 3) and bool(
-            Sample(text).text.strip()
+            FileHead(text).text.strip()
         )
     except (InputError, OSError):
         return False
@@ -119,9 +119,9 @@ def _repeats(text: str, timed: list[str], reading: Reading) -> bool:
         return len(wanted & _word_pairs(other)) > 0.6 * len(wanted)
 
     try:
-        opening = Sample(reading.file(text)).text[:600]
+        opening = FileHead(reading.file(text)).text[:600]
         wanted = _word_pairs(opening)
-        if not opening.strip() or any(has_it(Sample(reading.file(path)).text) for path in timed):
+        if not opening.strip() or any(has_it(FileHead(reading.file(path)).text) for path in timed):
             return True
         with warnings.catch_warnings(action="ignore"):
             said = next(SpeechReader().read(Description("", timed[0]), reading)).content

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 
-from lattiq.base.sample import Sample
+from lattiq.base.file_head import FileHead
 from lattiq.lattice.formats.reading import (
     LATTICE_SUFFIXES,
     READERS,
@@ -21,8 +21,8 @@ class SpeechReader(Reader):
     kind = Kind.LATTICES
     formats = tuple(READERS)
 
-    def knows(self, sample: Sample, reading: Reading) -> bool:
-        return sample.suffix in LATTICE_SUFFIXES or format_of(sample) is not None
+    def knows(self, head: FileHead, reading: Reading) -> bool:
+        return head.suffix in LATTICE_SUFFIXES or format_of(head) is not None
 
     def read(self, file: Description, reading: Reading) -> Iterator[Document]:
         asked = reading.options.format if reading.options.format in READERS else None
@@ -36,9 +36,9 @@ class SpeechReader(Reader):
                 )
 
 
-def transcript_rank(sample: Sample) -> int | None:
+def transcript_rank(head: FileHead) -> int | None:
     """Return how good a timed transcript's times are, from 0 down, and None for other files."""
-    name = format_of(sample) or LATTICE_SUFFIXES.get(sample.suffix)
+    name = format_of(head) or LATTICE_SUFFIXES.get(head.suffix)
     return list(TRANSCRIPT_READERS).index(name) if name in TRANSCRIPT_READERS else None
 
 

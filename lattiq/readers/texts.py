@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from functools import cache, partial
 from itertools import islice
 
+from lattiq.base.file_head import FileHead
 from lattiq.base.files import warn
 from lattiq.base.office import is_workbook, read_sheets
 from lattiq.base.records import NoHeader
-from lattiq.base.sample import Sample
 from lattiq.base.textfile import read_text
 from lattiq.errors import InputError
 from lattiq.readers.columns import (
@@ -27,8 +27,8 @@ TEXT_SUFFIXES = (".txt", ".text", ".md", ".markdown", ".rst")
 class TextReader(Reader):
     formats = ("text",)
 
-    def knows(self, sample: Sample, reading: Reading) -> bool:
-        return sample.suffix in TEXT_SUFFIXES
+    def knows(self, head: FileHead, reading: Reading) -> bool:
+        return head.suffix in TEXT_SUFFIXES
 
     def read(self, file: Description, reading: Reading) -> Iterator[Document]:
         yield whole_document(file, read_text(reading.file(file.path)), "the file is empty")
@@ -37,12 +37,12 @@ class TextReader(Reader):
 class TableReader(Reader):
     formats = ("table",)
 
-    def knows(self, sample: Sample, reading: Reading) -> bool:
-        if not is_table(sample):
+    def knows(self, head: FileHead, reading: Reading) -> bool:
+        if not is_table(head):
             return False
-        if sample.suffix not in (".jsonl", ".ndjson") and _is_one_object(sample):
+        if head.suffix not in (".jsonl", ".ndjson") and _is_one_object(head):
             # Settings and other programs' results are one object too, with fields of any name.
-            fields = sample.json[0]
+            fields = head.json[0]
             names = (named_column("text", reading.options), *USUAL["text"])
             is_flat = not any(
                 isinstance(value, list) and value and isinstance(value[0], dict | list)
@@ -50,7 +50,7 @@ class TableReader(Reader):
             )
             return is_flat and any(isinstance(fields.get(name), str) for name in names)
         try:
-            rows = [row for _, row in islice(read_rows(str(sample.path), reading), 20)]
+            rows = [row for _, row in islice(read_rows(str(head.path), reading), 20)]
         except InputError as error:
             return not isinstance(error, NoHeader)  # Reading it will say what is wrong.
         good = [row for row in rows if isinstance(row, dict)]
@@ -87,8 +87,8 @@ class WorkbookReader(Reader):
 
     formats = ("xlsx",)
 
-    def knows(self, sample: Sample, reading: Reading) -> bool:
-        return is_workbook(sample) and not reading.options.text_column
+    def knows(self, head: FileHead, reading: Reading) -> bool:
+        return is_workbook(head) and not reading.options.text_column
 
     def read(self, file: Description, reading: Reading) -> Iterator[Document]:
         sheets = (
@@ -104,8 +104,8 @@ def whole_document(file: Description, text: str, complaint: str) -> Document:
     return Document(file, text)
 
 
-def _is_one_object(sample: Sample) -> bool:
-    return len(sample.json) == 1 and isinstance(sample.json[0], dict)
+def _is_one_object(head: FileHead) -> bool:
+    return len(head.json) == 1 and isinstance(head.json[0], dict)
 
 
 def _storable(value: object) -> str:

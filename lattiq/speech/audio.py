@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lattiq.base.arrays import Floats
+from lattiq.base.file_head import FileHead
 from lattiq.base.files import PathLike, describe, suffix_of
 from lattiq.base.locations import open_raw
-from lattiq.base.sample import Sample
 from lattiq.errors import InputError
 from lattiq.speech.clipping import unclipped
 from lattiq.speech.containers import ContainerSource
@@ -47,7 +47,7 @@ def as_audio(audio: Audio | PathLike) -> Audio:
 
 def is_audio(path: PathLike) -> bool:
     """Tell by the file's name or its first bytes."""
-    return suffix_of(path) in AUDIO_SUFFIXES or has_audio_signature(Sample(path).head)
+    return suffix_of(path) in AUDIO_SUFFIXES or has_audio_signature(FileHead(path).data)
 
 
 def has_audio_signature(head: bytes) -> bool:

@@ -9,10 +9,10 @@ from lattiq.base.files import PathLike
 from lattiq.errors import InputError
 from lattiq.speech.audio import Audio, as_audio
 from lattiq.speech.features import FRAME_SHIFT, compute_features, power_spectra
+from lattiq.speech.hmm_lexicon import HmmLexicon
 from lattiq.speech.segmentation import utterances
 from lattiq.speech.state_alignment import SILENT, align
 from lattiq.speech.transcripts import spell_all, transcript_words
-from lattiq.speech.voice import Voice
 
 
 class AlignedPhone(NamedTuple):
@@ -39,7 +39,7 @@ class Aligner:
     def __init__(
         self, *, model: PathLike | None = None, dictionary: PathLike | None = None
     ) -> None:
-        self._voice = Voice(model, dictionary)
+        self._lexicon = HmmLexicon(model, dictionary)
 
     def align(self, audio: Audio | PathLike, transcript: str) -> list[AlignedWord]:
         """Return the words in lower case, with times counted from the start of the file.
@@ -48,9 +48,9 @@ class Aligner:
             InputError: the audio is unusable, a word has no pronunciation, or the words do not fit.
         """
         audio, words = as_audio(audio), transcript_words(transcript)
-        spelled = spell_all(words, self._voice.spell, audio.path)
+        spelled = spell_all(words, self._lexicon.spell, audio.path)
         features, times, is_narrowband = whole_features(audio)
-        alignment = align(self._voice.model.for_band(is_narrowband), features, spelled)
+        alignment = align(self._lexicon.model.for_band(is_narrowband), features, spelled)
         if alignment is None:
             raise InputError(audio.path, f"its {len(words):,} words do not align with the audio")
         firsts = np.flatnonzero(np.diff(alignment.segments, prepend=-1))
@@ -58,7 +58,7 @@ class Aligner:
         phones: list[list[AlignedPhone]] = [[] for _ in words]
         for segment, frame in enumerate(firsts.tolist()):
             if alignment.words[frame] != SILENT:
-                name = self._voice.model.phones[alignment.phones[frame]]
+                name = self._lexicon.model.phones[alignment.phones[frame]]
                 phones[alignment.words[frame]].append(
                     AlignedPhone(name, *bounds[segment : segment + 2])
                 )

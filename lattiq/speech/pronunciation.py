@@ -73,15 +73,19 @@ class LetterToSound:
         if not letters or len(letters) > MAX_LETTERS or not {*letters} <= self._choices.keys():
             return []
         choices = [self._choices[letter] for letter in letters]
-        trail = np.empty((len(letters) + 1, _BEAM_WIDTH, 3), np.int32)
+        backpointers = np.empty((len(letters) + 1, _BEAM_WIDTH, 3), np.int32)
         costs = np.full((len(letters) + 1, _BEAM_WIDTH), np.inf)
-        trail[0, 0], costs[0, 0] = (self.model.start, 0, 0), 0
+        backpointers[0, 0], costs[0, 0] = (self.model.start, 0, 0), 0
         graphones, offsets = np.concatenate(choices), offsets_of([len(each) for each in choices])
         _search(
-            self.model.tables, graphones.astype(np.int32), offsets.astype(np.int32), trail, costs
+            self.model.tables,
+            graphones.astype(np.int32),
+            offsets.astype(np.int32),
+            backpointers,
+            costs,
         )
         chances: dict[Pronunciation, float] = defaultdict(float)
-        steps = trail[:0:-1].tolist()
+        steps = backpointers[:0:-1].tolist()
         for place, chance in enumerate(np.exp(costs[-1].min() - costs[-1]).tolist()):
             phones: Pronunciation = ()
             for hypotheses in steps if chance else ():
@@ -154,16 +158,22 @@ def pronouncing_dictionary() -> Dictionary:
 
 
 @kernel
-def _search(tables: Tables, graphones: Ints, offsets: Ints, trail: Ints, costs: Doubles) -> None:
-    """A beam search. For each letter, `trail` holds the survivors' states, parents and choices."""
+def _search(
+    tables: Tables, graphones: Ints, offsets: Ints, backpointers: Ints, costs: Doubles
+) -> None:
+    """Find the likeliest graphones for a word's letters, by a beam search over their n-gram.
+
+    For each letter, `backpointers` gets the survivors' states, parents and choices, and `costs`
+    their costs in rising order. A letter takes one n-gram look-up for each survivor and choice.
+    """
     last = len(offsets) - 2
     for letter in range(last + 1):
-        kept, kept_costs = trail[letter + 1], costs[letter + 1]
+        kept, kept_costs = backpointers[letter + 1], costs[letter + 1]
         for parent in range(_BEAM_WIDTH):
             for choice in range(offsets[letter], offsets[letter + 1]):
                 if costs[letter, parent] >= kept_costs[-1]:
                     break
-                cost, state = step(tables, trail[letter, parent, 0], graphones[choice])
+                cost, state = step(tables, backpointers[letter, parent, 0], graphones[choice])
                 total = costs[letter, parent] + cost
                 if letter == last:
                     total += step(tables, state, 0)[0]

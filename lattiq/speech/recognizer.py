@@ -15,12 +15,12 @@ from lattiq.speech.audio import SAMPLE_RATE, Audio, as_audio
 from lattiq.speech.decoder.core import Decoder, Settings
 from lattiq.speech.decoder.triphones import Triphones
 from lattiq.speech.features import FRAME_SHIFT, compute_features, power_spectra
+from lattiq.speech.hmm_lexicon import HmmLexicon
 from lattiq.speech.language import Language
 from lattiq.speech.presets import PRESETS, choose
 from lattiq.speech.segmentation import Utterance
 from lattiq.speech.speech_finder import SpeechFinder
 from lattiq.speech.state_alignment import SILENT, align
-from lattiq.speech.voice import Voice
 from lattiq.speech.voice_detection import FRAME, VoiceDetector
 
 
@@ -48,17 +48,17 @@ class Recognizer:
         preset: str = "default",
     ) -> None:
         self._passes = choose(PRESETS, preset)
-        self._voice = voice = Voice(model, dictionary)
+        self._lexicon = lexicon = HmmLexicon(model, dictionary)
         language = Language(lm, grammar, dictionary)
         # The default dictionary lacks one word of the default LM, not worth a training run.
-        spell = partial(voice.spell, guess=any((model, lm, dictionary, grammar)))
-        self._network = language.network(Triphones(voice.model), spell, voice.fingerprint)
-        self._speaker = Speaker(voice.model, Adaptation())
+        spell = partial(lexicon.spell, guess=any((model, lm, dictionary, grammar)))
+        self._network = language.network(Triphones(lexicon.model), spell, lexicon.fingerprint)
+        self._speaker = Speaker(lexicon.model, Adaptation())
 
     def warm_up(self) -> None:
         """Compile the kernels, so that workers which start later find them in the cache."""
         noise = np.random.default_rng(0).normal(0, 0.01, SAMPLE_RATE).astype(np.float32)
-        costs = self._voice.model.emissions.costs(compute_features(power_spectra(noise)))
+        costs = self._lexicon.model.emissions.costs(compute_features(power_spectra(noise)))
         best_path(self._first_pass.decode(costs), confidences=True)
         self._evidence(noise, [])
         VoiceDetector()(noise[:FRAME])
@@ -77,7 +77,7 @@ class Recognizer:
         finder, words = SpeechFinder(as_audio(audio)), best_path(first, confidences=True)
         parts: list[Lattice] = []
         for stretch in _stretches(finder.utterances()):
-            adaptation = estimate(self._voice.model, list(self._aligned(stretch, words)))
+            adaptation = estimate(self._lexicon.model, list(self._aligned(stretch, words)))
             parts += (self._decode(utterance, adaptation) for utterance in stretch)
         return finder.joined(parts)
 
@@ -98,7 +98,7 @@ class Recognizer:
             frames += len(each.senones)
             if frames >= ENOUGH_FRAMES:
                 break
-        return estimate(self._voice.model, evidence)
+        return estimate(self._lexicon.model, evidence)
 
     @cached_property
     def _first_pass(self) -> Decoder:
@@ -109,15 +109,15 @@ class Recognizer:
         return self._decoder(self._passes.second)
 
     def _decoder(self, settings: Settings) -> Decoder:
-        weighted = replace(settings, lm_weight=self._voice.model.lm_weight)
+        weighted = replace(settings, lm_weight=self._lexicon.model.lm_weight)
         return Decoder(self._network, weighted, FRAME_SHIFT)
 
     def _decode(self, utterance: Utterance, adaptation: Adaptation | None = None) -> Lattice:
         if adaptation is None:
-            speaker, decoder = Speaker(self._voice.model, Adaptation()), self._first_pass
+            speaker, decoder = Speaker(self._lexicon.model, Adaptation()), self._first_pass
         else:
             if adaptation is not self._speaker.adaptation:
-                self._speaker = Speaker(self._voice.model, adaptation)
+                self._speaker = Speaker(self._lexicon.model, adaptation)
             speaker, decoder = self._speaker, self._second_pass
         start, samples = utterance
         return decoder.decode(speaker.costs(key_of(samples), power_spectra(samples)), start)
@@ -129,11 +129,11 @@ class Recognizer:
                 yield evidence
 
     def _evidence(self, samples: Floats, words: Sequence[Word]) -> Evidence | None:
-        transcript = [self._voice.spell(word.text) for word in words]
+        transcript = [self._lexicon.spell(word.text) for word in words]
         if not all(transcript):
             return None
         spectra = power_spectra(samples)
-        model = self._voice.model.for_band(spectra.is_narrowband)
+        model = self._lexicon.model.for_band(spectra.is_narrowband)
         alignment = align(model, compute_features(spectra), transcript)
         if alignment is None:
             return None

@@ -17,7 +17,7 @@ class Description(NamedTuple):
     metadata: str = "{}"  # JSON
     transcripts: tuple[str, ...] = ()  # the paths of the files that go with a recording
     language: str | None = None  # as found by decoding or reading it
-    # The rest is about its source, and is filled in by `jobs.identity`.
+    # The rest is about its source, and is filled in by `jobs.sources`.
     source: str = ""  # the name that the input has for life: the id, if it holds one document
     digest: str = ""  # the size and hash of the input's content, then of each transcript
     seen: str = ""  # the size and time of the input, then of each transcript, when last hashed

@@ -111,10 +111,10 @@ def _salvaged(store: Store, manifest: Manifest | None) -> tuple[Catalog, list[st
     is_whole = manifest is None and lines and all(map(_is_json, lines.splitlines()))
     shards = [each for each in store.list("shards") if each.name.endswith(".arrow")]
     strays = [] if is_whole else [each for each in shards if each.name not in added]
-    held, vouched = (_held(store, catalog), set(_layouts(store))) if strays else ({}, set())
+    held, known_layouts = (_held(store, catalog), set(_layouts(store))) if strays else ({}, set())
     for file in sorted(strays, key=lambda each: each.modified):
         try:
-            _take_in(store, catalog, file, held, vouched)
+            _take_in(store, catalog, file, held, known_layouts)
         except ValueError as error:
             notes.append(f"could not save {store.where(file.name)}: {error}")
     if not is_whole:
@@ -166,12 +166,12 @@ def _layouts(store: Store) -> Iterator[Layout]:
 
 
 def _take_in(
-    store: Store, catalog: Catalog, file: Listed, held: _Held, vouched: set[Layout]
+    store: Store, catalog: Catalog, file: Listed, held: _Held, known_layouts: set[Layout]
 ) -> None:
     content = store.read(file.name)
     listing = Listing(listed := listing_from(content))
     # Format 1 kept a shard's only checksum in the journal.
-    if listing["seen"][0] and listing.layout not in vouched:
+    if listing["seen"][0] and listing.layout not in known_layouts:
         raise ValueError("no listing vouches for its checksums")
     target = pass_of(listing) or Pass("salvaged", None, "")
     stored = File(file.name, len(content), zlib.crc32(content))

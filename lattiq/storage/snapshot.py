@@ -18,7 +18,7 @@ from lattiq.storage.store import MANIFEST, Store, Versioned
 
 if TYPE_CHECKING:
     from lattiq.lattice import Lattice
-    from lattiq.storage.roster import Hashes
+    from lattiq.storage.document_table import Hashes
     from lattiq.storage.shards import Content
 
 
@@ -231,7 +231,7 @@ def _listing(store: Store, shard: Shard) -> Listing:
 
 @lru_cache(maxsize=8192)
 def _id_hashes(store: Store, shard: Shard) -> "Hashes":
-    from lattiq.storage.roster import hashes_of
+    from lattiq.storage.document_table import hashes_of
 
     return hashes_of(_listing(store, shard)["id"])
 

@@ -10,7 +10,7 @@ from lattiq import __version__
 from lattiq.base.buckets.access import settings_for_nodes
 from lattiq.errors import LattiqError
 from lattiq.workers.connection import connected, is_ray_running
-from lattiq.workers.node import Host, Order, entry_point
+from lattiq.workers.node import Actor, Submission, entry_point
 from lattiq.workers.signals import signals_deferred
 
 Resources: TypeAlias = Mapping[str, float]
@@ -88,7 +88,7 @@ class Cluster:
     def slots(self, needs: Resources) -> int:
         return sum(node.slots(needs) for node in self.nodes().values())
 
-    def submit(self, order: Order, needs: Resources, avoiding: Collection[str]) -> object:
+    def submit(self, submission: Submission, needs: Resources, avoiding: Collection[str]) -> object:
         # Tasks that ask for the same wait in one line, which a request to a node that was cut off
         # blocks for minutes. Naming that node starts a new line.
         others, avoiding = dict(needs), sorted({*avoiding, *self._last_lost})
@@ -101,7 +101,7 @@ class Cluster:
             # out of memory either, which it otherwise does without end.
             max_retries=0,
         )
-        pickled = self.ray.cloudpickle.dumps(order)
+        pickled = self.ray.cloudpickle.dumps(submission)
         handle: object = remote.remote(__version__, settings_for_nodes(), pickled)
         self._pending.add(handle)
         return handle
@@ -130,7 +130,7 @@ class Cluster:
     def actor(self, factory: type, *arguments: object) -> object:
         """Start a long-lived object on some node. It reserves no CPU, so it never has to wait."""
         options = {"max_concurrency": _CALLS_AT_ONCE, "scheduling_strategy": "SPREAD"}
-        return self.ray.remote(num_cpus=0, **options)(Host).remote(
+        return self.ray.remote(num_cpus=0, **options)(Actor).remote(
             settings_for_nodes(), factory, arguments
         )
 

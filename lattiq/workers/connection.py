@@ -111,7 +111,7 @@ def _start(cpus: int, cleanup: ExitStack) -> None:
         )
     finally:
         # A start that is interrupted leaves processes which `shutdown` knows nothing of.
-        sweeping.enter_context(_janitor(home, _descendants() - earlier))
+        sweeping.enter_context(_reaper(home, _descendants() - earlier))
 
 
 def _join(address: str, cleanup: ExitStack) -> None:
@@ -178,8 +178,8 @@ def _replaced(module: Any, name: str, value: object) -> Iterator[None]:
         setattr(module, name, original)
 
 
-def _janitor(home: Path, processes: set[int]) -> "Popen[bytes]":
-    script = Path(__file__).with_name("janitor.py")
+def _reaper(home: Path, processes: set[int]) -> "Popen[bytes]":
+    script = Path(__file__).with_name("reaper.py")
     command = [sys.executable, "-P", *map(str, (script, home, *processes))]
     return Popen(command, stdin=PIPE, stdout=DEVNULL, start_new_session=True)
 

@@ -12,8 +12,8 @@ from lattiq.errors import InputError, LattiqError
 from lattiq.readers import Reading, joined_with_transcripts
 from lattiq.speech import Adaptation, Audio, Recognizer
 from lattiq.speech.audio import duration
-from lattiq.speech.recognition import HmmSystem, Request, System
 from lattiq.speech.speech_finder import reporting_to
+from lattiq.speech.systems import HmmSystem, Request, System
 from lattiq.storage.documents import Description
 from lattiq.workers import progress
 from lattiq.workers.tasks import Item, Product, Stored, digest_of

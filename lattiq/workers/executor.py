@@ -14,7 +14,7 @@ from lattiq.workers import progress
 from lattiq.workers.cluster import Cluster, Resources
 from lattiq.workers.connection import PRIVATE, check_address
 from lattiq.workers.node import Preparation
-from lattiq.workers.schedule import Plan, Schedule, refuse_the_impossible
+from lattiq.workers.schedule import Schedule, StageSpec, refuse_the_impossible
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -99,11 +99,11 @@ class Executor:
         that the input at fault ends up alone. Time limits hold only on Ray, from a task's start.
         `on_progress` gets what a task gives to `progress.report`, and its negative if it fails.
         """
-        plan = Plan(function, split, time_limit, _needs(resources), on_progress)
+        spec = StageSpec(function, split, time_limit, _needs(resources), on_progress)
         if self._cluster is None:
-            return _in_process(plan, tasks)
+            return _in_process(spec, tasks)
         preparation, self._preparation = self._preparation, Preparation()
-        return Schedule(self._cluster, plan, preparation, self._workers).run(iter(tasks))
+        return Schedule(self._cluster, spec, preparation, self._workers).run(iter(tasks))
 
     def cluster(self, cpu_seconds: float = float("inf")) -> Cluster | None:
         """Return the Ray that so much work should run on, if any, starting it if need be."""
@@ -138,16 +138,16 @@ def _visible(paths: Iterable[str]) -> Iterator[str]:
             yield path
 
 
-def _in_process(plan: Plan[_Task], tasks: Iterable[_Task]) -> Iterator[tuple[_Task, Any]]:
+def _in_process(spec: StageSpec[_Task], tasks: Iterable[_Task]) -> Iterator[tuple[_Task, Any]]:
     for task in tasks:
-        tally = plan.tally(task)
+        progress_of = spec.progress_of(task)
         try:
-            with progress.reporting_to(tally.add):
-                outcome = plan.function(task)
+            with progress.reporting_to(progress_of.add):
+                outcome = spec.function(task)
         except Exception as error:
             outcome = error
-            tally.take_back()
-        if isinstance(outcome, Exception) and (parts := plan.split(task, outcome)):
-            yield from _in_process(plan, parts)
+            progress_of.take_back()
+        if isinstance(outcome, Exception) and (parts := spec.split(task, outcome)):
+            yield from _in_process(spec, parts)
         else:
             yield task, outcome

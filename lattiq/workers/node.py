@@ -47,7 +47,7 @@ class Preparation:
             self.warm_up()
 
 
-class Order(NamedTuple):
+class Submission(NamedTuple):
     preparation: Preparation
     function: Callable[[Any], Any]
     item: Any
@@ -60,7 +60,9 @@ def entry_point() -> Callable[[str, Mapping[str, str], bytes], Iterator[tuple[st
     A nested function is sent by value, so even a node without this lattiq can say which it is.
     """
 
-    def task(version: str, settings: Mapping[str, str], order: bytes) -> Iterator[tuple[str, Any]]:
+    def task(
+        version: str, settings: Mapping[str, str], submission: bytes
+    ) -> Iterator[tuple[str, Any]]:
         import ray
 
         context = ray.get_runtime_context()
@@ -72,15 +74,15 @@ def entry_point() -> Callable[[str, Mapping[str, str], bytes], Iterator[tuple[st
         from lattiq.workers.node import serve
 
         session = Path(context.get_temp_dir(), context.get_session_name())
-        yield from serve(order, settings, session / f"lattiq-{context.get_node_id()}")
+        yield from serve(submission, settings, session / f"lattiq-{context.get_node_id()}")
 
     return task
 
 
-def serve(order: bytes, settings: Mapping[str, str], notes: Path) -> Iterator[tuple[str, Any]]:
+def serve(submission: bytes, settings: Mapping[str, str], notes: Path) -> Iterator[tuple[str, Any]]:
     try:
         _adopt(settings)
-        preparation, function, item = pickle.loads(order)
+        preparation, function, item = pickle.loads(submission)
         _prepare_once(preparation, notes)
     except Exception as error:
         yield "finished", error
@@ -97,7 +99,7 @@ def serve(order: bytes, settings: Mapping[str, str], notes: Path) -> Iterator[tu
     yield "finished", outcome.result()
 
 
-class Host:
+class Actor:
     """An actor that holds one object, and returns its exceptions as they are."""
 
     def __init__(
@@ -105,15 +107,15 @@ class Host:
     ) -> None:
         try:
             _adopt(settings)
-            self._guest = factory(*arguments)
+            self._held = factory(*arguments)
         except Exception as error:
-            self._guest = error
+            self._held = error
 
     def call(self, method: str, arguments: Sequence[Any]) -> Any:
-        if isinstance(self._guest, Exception):
-            return self._guest
+        if isinstance(self._held, Exception):
+            return self._held
         try:
-            return getattr(self._guest, method)(*arguments)
+            return getattr(self._held, method)(*arguments)
         except Exception as error:
             return error
 

@@ -8,7 +8,7 @@ _channel = Channel()
 report, reporting_to = _channel.report, _channel.reporting_to
 
 
-class Tally:
+class AttemptProgress:
     """Passes on what one try of a task reports, and can take it back if the try fails."""
 
     def __init__(self, listener: Callable[[float], None]) -> None:

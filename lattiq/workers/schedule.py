@@ -12,8 +12,8 @@ from typing import Any, Generic, TypeVar
 from lattiq.errors import LattiqError
 from lattiq.workers.cluster import Cluster, NodeLost, Resources, WorkerLost
 from lattiq.workers.connection import is_beyond_the_autoscaler
-from lattiq.workers.node import NodeUnfit, Order, Preparation
-from lattiq.workers.progress import Tally
+from lattiq.workers.node import NodeUnfit, Preparation, Submission
+from lattiq.workers.progress import AttemptProgress
 
 Task = TypeVar("Task")
 
@@ -26,7 +26,7 @@ _PATIENCE_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
-class Plan(Generic[Task]):
+class StageSpec(Generic[Task]):
     """The arguments of `Executor.outcomes`."""
 
     function: Callable[[Task], Any]
@@ -35,8 +35,8 @@ class Plan(Generic[Task]):
     needs: Resources
     on_progress: Callable[[Task, float], None]
 
-    def tally(self, task: Task) -> Tally:
-        return Tally(partial(self.on_progress, task))
+    def progress_of(self, task: Task) -> AttemptProgress:
+        return AttemptProgress(partial(self.on_progress, task))
 
 
 @dataclass
@@ -50,9 +50,9 @@ class _Entry(Generic[Task]):
 
 
 @dataclass
-class _Try(Generic[Task]):
+class _Attempt(Generic[Task]):
     entry: _Entry[Task]
-    tally: Tally
+    progress_of: AttemptProgress
     node: str | None = None  # none while it is queued
     has_started: bool = False
     deadline: float = inf
@@ -62,13 +62,13 @@ class Schedule(Generic[Task]):
     """Keeps every slot busy. Results that finish early wait for their turn; the work does not."""
 
     def __init__(
-        self, cluster: Cluster, plan: Plan[Task], preparation: Preparation, workers: int | None
+        self, cluster: Cluster, spec: StageSpec[Task], preparation: Preparation, workers: int | None
     ) -> None:
-        self._cluster, self._plan = cluster, plan
+        self._cluster, self._spec = cluster, spec
         self._preparation, self._workers = preparation, workers
         self._in_order: deque[_Entry[Task]] = deque()
         self._again: deque[_Entry[Task]] = deque()
-        self._sent: dict[object, _Try[Task]] = {}
+        self._sent: dict[object, _Attempt[Task]] = {}
         self._known_nodes = set(cluster.nodes())
         self._unfit: dict[str, Exception] = {}
         self._untold: list[str] = []
@@ -90,7 +90,7 @@ class Schedule(Generic[Task]):
             self._fill(tasks)
 
     def _fill(self, tasks: Iterator[Task]) -> None:
-        slots = self._cluster.slots(self._plan.needs)
+        slots = self._cluster.slots(self._spec.needs)
         queued = 0 if self._cluster.is_private else max(2 * slots, _QUEUED)
         for _ in range((self._workers or max(slots + queued, 1)) - len(self._sent)):
             if not self._again:
@@ -101,9 +101,9 @@ class Schedule(Generic[Task]):
                 else:
                     return
             entry = self._again.popleft()
-            order = Order(self._preparation, self._plan.function, entry.task)
-            handle = self._cluster.submit(order, self._plan.needs, self._unfit)
-            self._sent[handle] = _Try(entry, self._plan.tally(entry.task))
+            order = Submission(self._preparation, self._spec.function, entry.task)
+            handle = self._cluster.submit(order, self._spec.needs, self._unfit)
+            self._sent[handle] = _Attempt(entry, self._spec.progress_of(entry.task))
 
     def _collect(self) -> None:
         for handle, kind, value in self._cluster.messages(list(self._sent), seconds=0.5):
@@ -114,9 +114,9 @@ class Schedule(Generic[Task]):
                     self._cluster.nodes(fresh=True)
             elif kind == "started":
                 attempt.has_started = self._has_fit_node = True
-                attempt.deadline = time.monotonic() + self._plan.time_limit(attempt.entry.task)
+                attempt.deadline = time.monotonic() + self._spec.time_limit(attempt.entry.task)
             elif kind == "progress":
-                attempt.tally.add(value)
+                attempt.progress_of.add(value)
             else:
                 self._settle(self._sent.pop(handle), value)
 
@@ -134,20 +134,20 @@ class Schedule(Generic[Task]):
             elif now > attempt.deadline and self._cluster.cancel(handle):
                 self._settle(self._sent.pop(handle), self._overdue(attempt))
 
-    def _overdue(self, attempt: _Try[Task]) -> LattiqError:
+    def _overdue(self, attempt: _Attempt[Task]) -> LattiqError:
         if attempt.has_started:
-            limit = self._plan.time_limit(attempt.entry.task)
+            limit = self._spec.time_limit(attempt.entry.task)
             return WorkerLost(f"it took more than {limit:,.0f} s")
         return NodeUnfit(f"it was not ready after {_PREPARING_SECONDS:,.0f} s")
 
-    def _settle(self, attempt: _Try[Task], outcome: Any) -> None:
+    def _settle(self, attempt: _Attempt[Task], outcome: Any) -> None:
         entry = attempt.entry
         if isinstance(outcome, Exception):
-            attempt.tally.take_back()
+            attempt.progress_of.take_back()
             if self._is_retried_whole(attempt, outcome):
                 self._again.append(entry)
                 return
-            entry.parts = [_Entry(part) for part in self._plan.split(entry.task, outcome)]
+            entry.parts = [_Entry(part) for part in self._spec.split(entry.task, outcome)]
             self._again.extend(entry.parts)
             entry.lost_workers += 1
             if isinstance(outcome, WorkerLost) and not entry.parts and entry.lost_workers < TRIES:
@@ -155,7 +155,7 @@ class Schedule(Generic[Task]):
                 return
         entry.is_done, entry.outcome = True, outcome
 
-    def _is_retried_whole(self, attempt: _Try[Task], error: Exception) -> bool:
+    def _is_retried_whole(self, attempt: _Attempt[Task], error: Exception) -> bool:
         """A task is not to blame for its node."""
         if isinstance(error, NodeLost):
             attempt.entry.lost_nodes += 1
@@ -173,7 +173,7 @@ class Schedule(Generic[Task]):
 
     def _watch_nodes(self) -> None:
         """Stop if no node can do the work, and explain a long wait for one."""
-        log, needs = logging.getLogger("lattiq"), self._plan.needs
+        log, needs = logging.getLogger("lattiq"), self._spec.needs
         able = [key for key, node in self._cluster.nodes().items() if node.slots(needs)]
         if able and self._unfit.keys() >= set(able):
             raise self._unfit[able[0]]

@@ -46,7 +46,7 @@ def test_damage_is_not_copied_into_a_new_pass():
 
 
 def test_a_large_collection_is_checked_as_it_is_read(monkeypatch):
-    monkeypatch.setattr("lattiq.jobs.healing._ALWAYS_READ_BYTES", 0)
+    monkeypatch.setattr("lattiq.jobs.repair._ALWAYS_READ_BYTES", 0)
     put({"a.ctm": "u 1 0 0.5 rears\n"})
     lattiq("import", "a.ctm", "-o", "c")
     flip(*files("shards"))

@@ -10,8 +10,8 @@ from pyarrow import parquet
 
 from lattiq import Searcher, run
 from lattiq.jobs import Report
-from lattiq.jobs.identity import name_inputs
 from lattiq.jobs.inputs import Finder
+from lattiq.jobs.naming import name_inputs
 from lattiq.storage import Snapshot
 from tests.commands import lattiq
 from tests.jobs.corpus import SAMPLE

@@ -6,10 +6,10 @@ import pytest
 from lattiq.lattice import Lattice
 from lattiq.storage import Snapshot
 from lattiq.storage.catalog import TEXT, Pass, addition, deletions
+from lattiq.storage.document_table import DocumentTable, by_source
 from lattiq.storage.documents import Description
 from lattiq.storage.folder import FolderStore
 from lattiq.storage.manifest import Manifest
-from lattiq.storage.roster import Roster, by_source
 from lattiq.storage.shards import ShardWriter
 from lattiq.storage.snapshot import latest
 from lattiq.storage.store import Conflict
@@ -90,13 +90,13 @@ def test_a_roster_agrees_with_a_list(writer):
     for shard in range(3):
         add(writer, {f"{'abcdefg'[n % 7]}{shard}-{n}": "" for n in range(4000)})
     writer.commit(deletions(list(writer.snapshot().rows(TEXT))[::5]))
-    rows, roster = (
+    rows, table = (
         list(writer.snapshot().rows(TEXT)),
-        Roster(writer.store, writer.snapshot().catalog, TEXT),
+        DocumentTable(writer.store, writer.snapshot().catalog, TEXT),
     )
-    assert list(roster) == rows and roster.live().sum() == len(rows) == 9600
+    assert list(table) == rows and table.live().sum() == len(rows) == 9600
     wanted = {row.description.id: row for row in rows[::997]}
-    assert roster.with_ids([*wanted, "a0-0", "nobody"]) == wanted
-    chunks = list(roster.chunks(2000, by_source))
+    assert table.with_ids([*wanted, "a0-0", "nobody"]) == wanted
+    chunks = list(table.chunks(2000, by_source))
     sources = [source for chunk in chunks for source in {row.description.source for row in chunk}]
     assert sorted(sources) == list("abcdefg") and sum(map(len, chunks)) == len(rows)

@@ -17,7 +17,7 @@ _Value = TypeVar("_Value")
 _SERVE = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as forks; forks.serve()"
 
 
-class _Deputy:
+class _Proxy:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._process: Any = None
@@ -41,14 +41,14 @@ class _Deputy:
         return outcome
 
 
-_deputy: _Deputy | None = None
+_proxy: _Proxy | None = None
 
 
 def fork_safe(request: Callable[_Parameters, _Value]) -> Callable[_Parameters, _Value]:
     @wraps(request)
     def send(*arguments: _Parameters.args, **options: _Parameters.kwargs) -> Any:
-        if _deputy:
-            return _deputy.call(send, arguments, options)
+        if _proxy:
+            return _proxy.call(send, arguments, options)
         return request(*arguments, **options)
 
     return send
@@ -66,8 +66,8 @@ def serve() -> None:
 
 
 def _after_fork() -> None:
-    global _deputy
-    _deputy = _Deputy() if "obstore" in sys.modules else None
+    global _proxy
+    _proxy = _Proxy() if "obstore" in sys.modules else None
 
 
 if hasattr(os, "register_at_fork"):

@@ -1,6 +1,6 @@
 """Conditions on metadata, which compare as numbers, as dates, or as text without its case.
 
-How a column writes its values is inferred from all of them, as its habits.
+How a column writes its values is inferred from all of them, as its conventions.
 """
 
 import operator
@@ -25,7 +25,7 @@ from lattiq.index.query.quantities import (
 )
 from lattiq.index.query.syntax import Filter, QueryError
 
-Habits = frozenset[str]
+Conventions = frozenset[str]
 
 _RELATIONS = {
     "=": operator.eq,
@@ -40,17 +40,17 @@ _BLANKS = frozenset(("unknown", "n/a", "na", "none", "null", "nan", "-", "?", "t
 _MAX_UNITS = 20
 
 
-def habits_of(column: Sequence[Any]) -> Habits:
-    """Return what a column's values show. The habits of a column's parts are united."""
-    kinds, habits, units = {_NUMBERS: 0, _DATES: 0, _TEXT: 0}, set[str | None](), set[str]()
+def conventions_of(column: Sequence[Any]) -> Conventions:
+    """Return what a column's values show. The conventions of a column's parts are united."""
+    kinds, conventions, units = {_NUMBERS: 0, _DATES: 0, _TEXT: 0}, set[str | None](), set[str]()
     values = set(_elements(column))
     for text in {folded(each) for each in values if isinstance(each, str)} - _BLANKS:
         if not text.isdecimal() and not _is_decimal(text) and readings_of(text):
             kinds[_DATES] += 1
-            habits.add(order_shown_by(text))
+            conventions.add(order_shown_by(text))
         elif quantity := quantity_of(text):
             kinds[_NUMBERS] += 1
-            habits.add(mark_shown_by(text))
+            conventions.add(mark_shown_by(text))
             units.add(quantity.unit)
         else:
             kinds[_TEXT] += 1
@@ -58,18 +58,21 @@ def habits_of(column: Sequence[Any]) -> Habits:
     if len(units) > _MAX_UNITS:  # They are the names of streets, or the like.
         return frozenset([_TEXT])
     if kinds[_TEXT] > kinds[_NUMBERS] + kinds[_DATES]:
-        habits, units = habits | {_TEXT}, set()
+        conventions, units = conventions | {_TEXT}, set()
     elif kinds[_NUMBERS] or kinds[_DATES]:
-        habits.add(_DATES if kinds[_DATES] else _NUMBERS)
-    return frozenset(filter(None, habits)) | {_UNIT + unit for unit in units if unit}
+        conventions.add(_DATES if kinds[_DATES] else _NUMBERS)
+    return frozenset(filter(None, conventions)) | {_UNIT + unit for unit in units if unit}
 
 
 def passes(
-    condition: Filter, column: Sequence[Any], habits: Habits | None = None, dates: str | None = None
+    condition: Filter,
+    column: Sequence[Any],
+    conventions: Conventions | None = None,
+    dates: str | None = None,
 ) -> Bools:
     """Tell which values pass. A missing one never does, and a list does if any element does.
 
-    `habits` are those of the whole column, if this is a part. `dates` is "dmy" or "mdy".
+    `conventions` are those of the whole column, if this is a part. `dates` is "dmy" or "mdy".
 
     Raises:
         QueryError: the bound does not fit the column, or the answer depends on a guess.
@@ -84,7 +87,9 @@ def passes(
         # The ids 007 and 7 are different documents.
         tests = [lambda value: folded(str(value)) == wanted[0]]
     else:
-        compare = _Comparer(condition, habits_of(column) if habits is None else habits, dates)
+        compare = _Comparer(
+            condition, conventions_of(column) if conventions is None else conventions, dates
+        )
         relations = (">=", "<=") if condition.relation == ".." else (condition.relation,)
         tests = [
             compare.test(r, bound) for r, bound in zip(relations, wanted, strict=True) if bound
@@ -106,13 +111,13 @@ def passes(
 class Scale:
     """Places a column's values on a line, in the order in which filters compare them."""
 
-    def __init__(self, habits: Habits, dates: str | None) -> None:
-        is_text = _TEXT in habits or habits.isdisjoint((_NUMBERS, _DATES))
-        self.type = "text" if is_text else "date" if _DATES in habits else "number"
-        self.has_comma = DECIMAL_COMMA in habits and DECIMAL_POINT not in habits
-        shown = [order for order in _ORDERS if order in habits]
+    def __init__(self, conventions: Conventions, dates: str | None) -> None:
+        is_text = _TEXT in conventions or conventions.isdisjoint((_NUMBERS, _DATES))
+        self.type = "text" if is_text else "date" if _DATES in conventions else "number"
+        self.has_comma = DECIMAL_COMMA in conventions and DECIMAL_POINT not in conventions
+        shown = [order for order in _ORDERS if order in conventions]
         self.order = dates or (shown[0] if len(shown) == 1 else None)
-        self._units = [each.removeprefix(_UNIT) for each in habits if each.startswith(_UNIT)]
+        self._units = [each.removeprefix(_UNIT) for each in conventions if each.startswith(_UNIT)]
 
     def place(self, value: Any) -> float:
         """Return a number as a bound without a unit would give it, a date as YYYYMMDD.hhmmss, or
@@ -139,24 +144,31 @@ class Scale:
 class _Comparer:
     """The bound says how to compare, as far as the column allows."""
 
-    def __init__(self, condition: Filter, habits: Habits, dates: str | None) -> None:
-        self._condition, self._habits = condition, habits
-        shown = [order for order in _ORDERS if order in habits]
+    def __init__(self, condition: Filter, conventions: Conventions, dates: str | None) -> None:
+        self._condition, self._conventions = condition, conventions
+        shown = [order for order in _ORDERS if order in conventions]
         self._orders = [dates] if dates else shown or list(_ORDERS)
-        self._has_comma = DECIMAL_COMMA in habits and DECIMAL_POINT not in habits
-        self._units = [each.removeprefix(_UNIT) for each in habits if each.startswith(_UNIT)]
+        self._has_comma = DECIMAL_COMMA in conventions and DECIMAL_POINT not in conventions
+        self._units = [each.removeprefix(_UNIT) for each in conventions if each.startswith(_UNIT)]
         self._measured = cache(lambda quantity: measured(quantity, self._units))
 
     def test(self, relation: str, bound: str) -> Callable[[Any], bool]:
         holds, number = _RELATIONS[relation], quantity_of(bound, self._has_comma)
-        days = readings_of(bound) if _DATES in self._habits or not number else ()
-        if _DATES in self._habits and not days and (day := date_of_number(bound)):
+        days = readings_of(bound) if _DATES in self._conventions or not number else ()
+        if _DATES in self._conventions and not days and (day := date_of_number(bound)):
             days = (day,)
-        is_typed = _TEXT not in self._habits and not self._habits.isdisjoint((_NUMBERS, _DATES))
+        is_typed = _TEXT not in self._conventions and not self._conventions.isdisjoint(
+            (_NUMBERS, _DATES)
+        )
         if number and not is_typed and number.unit:
             number = None
-        if relation != "=" and is_typed and not days and (not number or _DATES in self._habits):
-            kind = "dates, such as 2024-01-31" if _DATES in self._habits else "numbers"
+        if (
+            relation != "="
+            and is_typed
+            and not days
+            and (not number or _DATES in self._conventions)
+        ):
+            kind = "dates, such as 2024-01-31" if _DATES in self._conventions else "numbers"
             raise self._error(f"the column holds {kind}, which {bound!r} is not")
 
         def test(value: Any) -> bool:

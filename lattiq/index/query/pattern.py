@@ -38,7 +38,7 @@ class Pattern(Phrase):
     """A phrase whose leaves are sets of words, and the ways to seek it by sound."""
 
     readings: tuple[Reading, ...] = ()
-    is_proofread: bool = False  # whether it has `Written` parts
+    needs_verifying: bool = False  # whether it has `Written` parts
     # The same matches in two sets: the words as typed, which are found quickly, and the figures.
     halves: "tuple[Pattern, Pattern] | None" = None
 

@@ -42,11 +42,7 @@ class Quantity(NamedTuple):
 
 
 def quantity_of(text: str, has_decimal_comma: bool = False) -> Quantity | None:
-    """Read lower-case text. 1,200 and 1.200 depend on the column's habit, and no other number does.
-
-    >>> quantity_of("$25,000.50"), quantity_of("1,5 km")
-    (Quantity(number=Decimal('25000.50'), unit=''), Quantity(number=Decimal('1.5'), unit='km'))
-    """
+    """Read lower-case text. Only the likes of 1,200 and 1.200 depend on the column."""
     if len(text) > 60:
         return None
     if text.isdecimal():

@@ -32,8 +32,14 @@ _MAX_SECONDS = 1.0
 
 def why_nothing(root: Root, typed: str, options: SearchOptions) -> list[str]:
     """Return sentences about a query that has no hits: what hid them, or what to try."""
-    inquiry = _Inquiry(root, typed, options)
-    causes = (inquiry.operators, inquiry.options, inquiry.filters, inquiry.words, inquiry.joints)
+    diagnosis = _Diagnosis(root, typed, options)
+    causes = (
+        diagnosis.operators,
+        diagnosis.options,
+        diagnosis.filters,
+        diagnosis.words,
+        diagnosis.joints,
+    )
     found = next(filter(None, ([*cause()] for cause in causes)), [])
     return found + left_out(root.snapshot, options.pass_name)
 
@@ -57,7 +63,7 @@ def left_out(snapshot: Snapshot, pass_name: str | None) -> list[str]:
     return sentences
 
 
-class _Inquiry:
+class _Diagnosis:
     def __init__(self, root: Root, typed: str, options: SearchOptions) -> None:
         self._root, self._typed = root, typed
         self._options = replace(
@@ -141,7 +147,7 @@ class _Inquiry:
         most = (len(word) >= _ONE_EDIT_FROM) + (len(word) >= _TWO_EDITS_FROM)
         for distance in range(1, max(most, 1) + 1):
             wanted: list[WordSet] = [Fuzzy(word, distance)]
-            asked = (self._root.leaves.ask("words", each, wanted) for each in self._root.audiences)
+            asked = (self._root.leaves.ask("words", each, wanted) for each in self._root.subcorpora)
             found = {w for answers in asked for [words] in answers for w in words} - {word}
             if accented := [w for w in found if without_accents(w) == without_accents(word)]:
                 return sorted(accented)

@@ -3,7 +3,7 @@
 from itertools import chain
 from typing import NamedTuple
 
-from lattiq.index.search.ordering import Holding, in_place, merged
+from lattiq.index.search.ordering import DocumentHits, in_place, merged
 from lattiq.index.search.plan import Plan
 from lattiq.index.search.root import Root
 
@@ -14,7 +14,7 @@ ALL_DOCUMENTS = "id:*"
 class DocumentPage(NamedTuple):
     """A page of documents, by their ids."""
 
-    documents: list[tuple[str, Holding]]
+    documents: list[tuple[str, DocumentHits]]
     total: int
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lattiq.base.arrays import Bools
 from lattiq.index.memo import Memo
-from lattiq.index.query.filters import habits_of, passes
+from lattiq.index.query.filters import conventions_of, passes
 from lattiq.index.query.syntax import And, Filter, Not, Or, Query
 from lattiq.index.search.plan import Plan
 from lattiq.index.segments.segment import Segment
@@ -22,13 +22,13 @@ class Conditions:
         self._segment = segment
         self._spoken = segment if isinstance(segment, SpeechSegment) and segment.has_turns else None
         self.has_turns = self._spoken is not None
-        self._habits: dict[str, frozenset[str]] = {}
+        self._conventions: dict[str, frozenset[str]] = {}
         self._passing = Memo[object, Bools](_MAX_REMEMBERED_DOCUMENTS)
 
-    def habits(self, column: str) -> frozenset[str]:
-        if column not in self._habits:
-            self._habits[column] = habits_of(self._segment.column(column))
-        return self._habits[column]
+    def conventions(self, column: str) -> frozenset[str]:
+        if column not in self._conventions:
+            self._conventions[column] = conventions_of(self._segment.column(column))
+        return self._conventions[column]
 
     def documents(self, condition: Query, plan: Plan) -> Bools:
         """A document passes a filter on speakers if its column does, or any of its turns."""
@@ -40,7 +40,7 @@ class Conditions:
 
         return _evaluated(condition, passing)
 
-    def voices(self, condition: Query, plan: Plan) -> tuple[Bools, Callable[[Spans], Bools]]:
+    def by_turn(self, condition: Query, plan: Plan) -> tuple[Bools, Callable[[Spans], Bools]]:
         """Judge each turn by itself, and the rest of a document by its column.
 
         Return the documents in which anyone passes, and a test of spans.
@@ -57,7 +57,7 @@ class Conditions:
         return documents | self._holding(speakers), is_said
 
     def _in_column(self, each: Filter, plan: Plan) -> Bools:
-        key = each, plan.habits.get(each.column), plan.options.dates
+        key = each, plan.conventions.get(each.column), plan.options.dates
         passing = self._passing.get(key)
         if passing is None:
             passing = passes(each, self._segment.column(each.column), *key[1:])

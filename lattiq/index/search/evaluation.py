@@ -17,8 +17,8 @@ from lattiq.index.search.conditions import Conditions
 from lattiq.index.search.execution import Execution
 from lattiq.index.search.forms import without_forms
 from lattiq.index.search.plan import is_about_speakers, is_condition
-from lattiq.index.search.proofreading import proofread
 from lattiq.index.search.proximity import near
+from lattiq.index.search.verification import verified
 from lattiq.index.segments.segment import Segment
 from lattiq.index.segments.spans import Spans, outermost, strongest
 from lattiq.index.speech.segment import SpeechSegment
@@ -67,8 +67,8 @@ class Evaluator:
         if isinstance(query, Pattern):
             search = execution.search(query, segment.kind, self._live)
             spans = segment.find(search)
-            if query.is_proofread:
-                spans = proofread(segment, spans, query.expression, search)
+            if query.needs_verifying:
+                spans = verified(segment, spans, query.expression, search)
             if query.readings and isinstance(segment, SpeechSegment):
                 alike = [execution.matcher(each).find(segment, search) for each in query.readings]
                 spans = self._distinct(Spans.joined([spans, *alike]))
@@ -95,12 +95,16 @@ class Evaluator:
             case Or(parts):
                 return _either([self._evaluate(part, tests) for part in parts])
             case And(parts):
-                voiced = [p for p in parts if self._conditions.has_turns and is_about_speakers(p)]
-                voices = [self._conditions.voices(part, self._execution.plan) for part in voiced]
-                tests += tuple(test for _, test in voices)
-                others = [self._evaluate(part, tests) for part in parts if part not in voiced]
+                on_speakers = [
+                    p for p in parts if self._conditions.has_turns and is_about_speakers(p)
+                ]
+                by_turn = [
+                    self._conditions.by_turn(part, self._execution.plan) for part in on_speakers
+                ]
+                tests += tuple(test for _, test in by_turn)
+                others = [self._evaluate(part, tests) for part in parts if part not in on_speakers]
                 return self._all(
-                    [*others, *(Evaluation(nothing, d.astype(float), []) for d, _ in voices)]
+                    [*others, *(Evaluation(nothing, d.astype(float), []) for d, _ in by_turn)]
                 )
         spans = self._refined(query)
         for test in tests:

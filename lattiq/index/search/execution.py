@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from lattiq.base.arrays import Bools
 from lattiq.index.budget import Budget
-from lattiq.index.query.acceptor import Acceptor
+from lattiq.index.query.compiled_phrase import CompiledPhrase
 from lattiq.index.query.pattern import Pattern, Reading
 from lattiq.index.query.word_sets import Dictionary
 from lattiq.index.search.plan import Plan
@@ -36,7 +36,7 @@ class Execution:
     def search(self, pattern: Pattern, kind: Kind, allowed: Bools | None) -> Search:
         search = self._searches.get(id(pattern))
         if search is None:
-            acceptor = Acceptor(pattern.expression, self._dictionaries[kind])
+            acceptor = CompiledPhrase(pattern.expression, self._dictionaries[kind])
             search = Search(acceptor, EVERY_DOCUMENT, self.options, self.budget)
             self._searches[id(pattern)] = search
         return search if allowed is None else search._replace(allowed=allowed)

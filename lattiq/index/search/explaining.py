@@ -32,16 +32,16 @@ def explain(root: Root, typed: str, options: SearchOptions) -> list[Expansion]:
 
 def _expansion(root: Root, term: Expression, options: SearchOptions) -> Expansion:
     lemmas, forms, sounds = set[str](), set[str](), list[str]()
-    for audience in sorted(root.audiences):
-        planner = root.planner(audience, options)
-        expanded = planner.pattern(term, audience.kind, options.exact).expression
+    for subcorpus in sorted(root.subcorpora):
+        planner = root.planner(subcorpus, options)
+        expanded = planner.pattern(term, subcorpus.kind, options.exact).expression
         sets = list(dict.fromkeys(leaves(expanded)))
-        found = zip(sets, *root.leaves.ask("words", audience, sets), strict=True)
+        found = zip(sets, *root.leaves.ask("words", subcorpus, sets), strict=True)
         forms.update(
             _spellings(expanded, {each: sorted(set().union(*held)) for each, *held in found})
         )
         lemmas.update(*(each.lemmas for each in sets if isinstance(each, Inflections)))
-        if unknown := root.unknown(term, audience, options):
+        if unknown := root.unknown(term, subcorpus, options):
             sounds += [" ".join(way.symbols) for way, _ in unknown.ways]
     shown = sorted(forms)[:MAX_FORMS]
     return Expansion(str(term), sorted(lemmas), shown, len(forms), list(dict.fromkeys(sounds)))

@@ -11,9 +11,9 @@ from lattiq.base.arrays import Array, Doubles
 from lattiq.errors import LattiqError
 from lattiq.index.query.filters import Scale
 from lattiq.index.query.parser import column_as_typed, value_as_typed
+from lattiq.index.search.facet_counts import EXPECTED, HITS, UNITS, FacetCounts, Rows, summed
 from lattiq.index.search.plan import Plan
 from lattiq.index.search.root import Root
-from lattiq.index.search.tallies import EXPECTED, HITS, UNITS, Rows, Tally, summed
 from lattiq.index.search.values import scale_of
 
 
@@ -51,8 +51,10 @@ def facets(root: Root, plan: Plan, columns: Sequence[str], has_forms: bool, limi
     for column in set(columns) - root.columns - {"id"}:
         known = ", ".join(sorted({"id", *root.columns}))
         raise LattiqError(f"there is no column {column!r}; this collection has {known}")
-    plan = plan._replace(habits={**plan.habits, **{each: root.habits(each) for each in columns}})
-    found = Tally.joined(root.leaves.ask("tally", plan, columns, has_forms))
+    plan = plan._replace(
+        conventions={**plan.conventions, **{each: root.conventions(each) for each in columns}}
+    )
+    found = FacetCounts.joined(root.leaves.ask("facet_counts", plan, columns, has_forms))
     nothing = Rows.joined([])
     return Facets(
         _count("", None, found.kinds.counts.sum(0)),

@@ -8,7 +8,7 @@ from lattiq.index.segments.vocabulary import look_up_all
 from lattiq.index.sound.automaton import begin
 from lattiq.index.sound.matching import search_sounds
 from lattiq.index.speech.scanning import search_words
-from lattiq.index.text.reading import read_excerpt, search_text
+from lattiq.index.text.entry_points import read_excerpt, search_text
 
 _SHARED = check_blocks, gather, look_up_all
 _BY_KIND = {"text": (search_text, read_excerpt), "speech": (search_words, begin, search_sounds)}

@@ -11,22 +11,22 @@ from lattiq.index.query.syntax import QueryError
 from lattiq.index.query.word_sets import Dictionary, WordSet, fingerprint
 from lattiq.index.results import Alternative, Hit, RankedDocument, Statistics
 from lattiq.index.search.execution import Execution
+from lattiq.index.search.facet_counts import FacetCounts, facet_counts
 from lattiq.index.search.kernels import load_kernels
 from lattiq.index.search.live_segment import Floor, LiveSegment
 from lattiq.index.search.opening import Opened
 from lattiq.index.search.ordering import (
-    Holding,
+    DocumentHits,
     Order,
     PartName,
     Pick,
     Picks,
     first_documents,
     first_hits,
-    holding,
+    hits_in,
 )
-from lattiq.index.search.plan import Audience, Plan
+from lattiq.index.search.plan import Plan, Subcorpus
 from lattiq.index.search.ranking import Weights, most_relevant, qualified
-from lattiq.index.search.tallies import Tally, tally
 from lattiq.index.segments.segment import Kind
 from lattiq.index.speech.segment import SpeechSegment
 from lattiq.storage import Snapshot
@@ -34,7 +34,7 @@ from lattiq.storage import Snapshot
 if TYPE_CHECKING:
     from lattiq.index.search.refinement import Refinement
 
-_CONVINCING = SearchOptions(min_score=0.5)
+_CONFIDENT = SearchOptions(min_score=0.5)
 
 
 class Selection(NamedTuple):
@@ -78,7 +78,7 @@ class Leaf:
                     opened = Opened(snapshot, stored)
                 self._opened[stored.name] = opened
                 for part in opened.parts(stored.deleted, language, is_forced=bool(selection.lang)):
-                    self._named[stored.name, part.audience.language] = part
+                    self._named[stored.name, part.subcorpus.language] = part
         # Ties go to the earlier id, so in this order the floor soon ends a search.
         self.parts = sorted(self._named.values(), key=lambda part: part.first_id)
         self._dictionaries: dict[Kind, Dictionary] = {
@@ -89,13 +89,13 @@ class Leaf:
     def is_damaged(self) -> bool:
         return any(each.segment.file.is_damaged for each in self._opened.values())
 
-    def audiences(self) -> dict[Audience, bool]:
+    def subcorpora(self) -> dict[Subcorpus, bool]:
         """Return the kinds and languages here, each with whether any vocabulary in it is open."""
-        found = dict.fromkeys((part.audience for part in self.parts), False)
+        found = dict.fromkeys((part.subcorpus for part in self.parts), False)
         for part in self.parts:
             if isinstance(part.segment, SpeechSegment):
                 written = part.segment.is_written
-                found[part.audience] |= bool(
+                found[part.subcorpus] |= bool(
                     (written if part.live is None else written[part.live]).any()
                 )
         return found
@@ -106,7 +106,7 @@ class Leaf:
         is_counting = plan.options.count or plan.options.count_only
         counts, floor, least, most = [], None, 0.0, 0.0
         for number, part in enumerate(self.parts):
-            if part.audience not in plan.queries:
+            if part.subcorpus not in plan.queries:
                 continue
             if is_counting:
                 counts.append(part.statistics(execution))
@@ -145,10 +145,10 @@ class Leaf:
         lengths = [p.segment.lengths[... if p.live is None else p.live] for p in self.parts]
         return sum(map(len, lengths)), sum(int(each.sum()) for each in lengths)
 
-    def holders(self, plan: Plan) -> tuple[int, int, list[list[int]]]:
-        """Return the numbers of documents and words, and each segment's holders of each term."""
+    def frequencies(self, plan: Plan) -> tuple[int, int, list[list[int]]]:
+        """Return the numbers of documents and words, and each segment's document frequencies."""
         execution = self._execution(plan)
-        return *self._size, [qualified(part, execution).holders for part in self.parts]
+        return *self._size, [qualified(part, execution).frequencies for part in self.parts]
 
     def rank(
         self, plan: Plan, weights: Weights | None = None, skip: int = 0
@@ -159,19 +159,21 @@ class Leaf:
         """
         execution = self._execution(plan)
         found = [qualified(part, execution) for part in self.parts]
-        weights = weights or Weights.of(*self._size, [each.holders for each in found])
+        weights = weights or Weights.of(*self._size, [each.frequencies for each in found])
         total = sum(len(each.documents) for each in found)
         return most_relevant(found, execution, weights, skip), total
 
-    def tally(self, plan: Plan, columns: Sequence[str], has_forms: bool) -> Tally:
+    def facet_counts(self, plan: Plan, columns: Sequence[str], has_forms: bool) -> FacetCounts:
         """Count the hits by kind, by the values of some columns, and perhaps by form."""
         execution = self._execution(plan)
-        return Tally.joined([tally(part, execution, columns, has_forms) for part in self.parts])
+        return FacetCounts.joined(
+            [facet_counts(part, execution, columns, has_forms) for part in self.parts]
+        )
 
     def first(self, plan: Plan, order: Order, of_documents: bool) -> list[Picks]:
         """Name each segment's first hits or documents in an order, without describing them."""
         execution, pick = self._execution(plan), first_documents if of_documents else first_hits
-        parts = [(name, p) for name, p in self._named.items() if p.audience in plan.queries]
+        parts = [(name, p) for name, p in self._named.items() if p.subcorpus in plan.queries]
         return [pick(name, part, execution, order) for name, part in parts]
 
     def described_hits(self, plan: Plan, picks: Sequence[Pick]) -> dict[int, Hit]:
@@ -183,21 +185,21 @@ class Leaf:
             if each.part in self._named and each.hit
         }
 
-    def described_documents(self, plan: Plan, picks: Sequence[Pick]) -> dict[int, Holding]:
+    def described_documents(self, plan: Plan, picks: Sequence[Pick]) -> dict[int, DocumentHits]:
         execution = self._execution(plan)
         # Segment by segment, so that each is evaluated once.
         return {
-            place: holding(self._named[each.part], execution, each.document)
+            place: hits_in(self._named[each.part], execution, each.document)
             for place, each in sorted(enumerate(picks), key=lambda pair: pair[1].part)
             if each.part in self._named
         }
 
-    def words(self, audience: Audience, wanted: Sequence[WordSet]) -> list[set[str]]:
-        """Return the words of each set that the segments of an audience hold."""
-        vocabularies = [p.segment.vocabulary for p in self.parts if p.audience == audience]
+    def words(self, subcorpus: Subcorpus, wanted: Sequence[WordSet]) -> list[set[str]]:
+        """Return the words of each set that the segments of an subcorpus hold."""
+        vocabularies = [p.segment.vocabulary for p in self.parts if p.subcorpus == subcorpus]
         found = []
         for each in wanted:
-            words = [*self._dictionaries[audience.kind].select(each)]
+            words = [*self._dictionaries[subcorpus.kind].select(each)]
             keys = [*map(fingerprint, words)]
             held = zip(
                 words, *(vocabulary.numbers(keys) for vocabulary in vocabularies), strict=True
@@ -205,10 +207,10 @@ class Leaf:
             found.append({word for word, *numbers in held if any(numbers)})
         return found
 
-    def is_convincing(self, audience: Audience, pattern: Pattern) -> bool:
+    def has_confident_hit(self, subcorpus: Subcorpus, pattern: Pattern) -> bool:
         """Tell whether a pattern has a hit that is likelier right than wrong."""
-        execution = self._execution(Plan("", {audience: pattern}, _CONVINCING, 0.0, {}))
-        parts = (part for part in self.parts if part.audience == audience)
+        execution = self._execution(Plan("", {subcorpus: pattern}, _CONFIDENT, 0.0, {}))
+        parts = (part for part in self.parts if part.subcorpus == subcorpus)
         return any(part.top(execution, 1, None).hits for part in parts)
 
     def alternatives(self, doc: str, start: float, end: float) -> list[Alternative] | None:
@@ -219,15 +221,15 @@ class Leaf:
                     return part.segment.alternatives(number, start, end)
         return None
 
-    def habits(self, column: str) -> frozenset[str]:
+    def conventions(self, column: str) -> frozenset[str]:
         """Return what a column's values show of how its numbers or dates are written."""
-        return frozenset().union(*(each.conditions.habits(column) for each in self.parts))
+        return frozenset().union(*(each.conditions.conventions(column) for each in self.parts))
 
     def warm_up(self) -> None:
         """Do now what would otherwise slow the first queries of a server."""
         for dictionary in self._dictionaries.values():
             dictionary.merge()
-        load_kernels({part.audience.kind for part in self.parts})
+        load_kernels({part.subcorpus.kind for part in self.parts})
 
     def _execution(self, plan: Plan) -> Execution:
         return Execution(plan, self._dictionaries, self._refinement_of)

@@ -15,8 +15,8 @@ from lattiq.errors import LattiqError
 from lattiq.index.query.parser import column_as_typed
 from lattiq.index.results import Hit
 from lattiq.index.search.execution import Execution
+from lattiq.index.search.facet_counts import EXPECTED, UNITS, weights_of
 from lattiq.index.search.live_segment import LiveSegment
-from lattiq.index.search.tallies import EXPECTED, UNITS, weights_of
 from lattiq.index.search.values import SortKey, values_of
 from lattiq.index.segments.spans import Found
 
@@ -66,7 +66,7 @@ class Picks(NamedTuple):
     total: int
 
 
-class Holding(NamedTuple):
+class DocumentHits(NamedTuple):
     """What a document holds of a query."""
 
     total: int
@@ -74,11 +74,11 @@ class Holding(NamedTuple):
     hits: list[Hit]  # the best few
 
 
-def first_hits(name: PartName, part: LiveSegment, plan: Execution, order: Order) -> Picks:
-    segment, spans = part.segment, part.all_hits(plan)
+def first_hits(name: PartName, part: LiveSegment, execution: Execution, order: Order) -> Picks:
+    segment, spans = part.segment, part.all_hits(execution)
     documents = segment.documents_of(spans)
-    numbers, keys = _sort_numbers(part, plan, order, documents)
-    first = np.lexsort((spans.ends, spans.starts, numbers))[: plan.options.needed]
+    numbers, keys = _sort_numbers(part, execution, order, documents)
+    first = np.lexsort((spans.ends, spans.starts, numbers))[: execution.options.needed]
     rows = zip(numbers[first].tolist(), documents[first].tolist(), strict=True)
     picks = [
         Pick(_key(number, keys, order), segment.id_of(document), segment.kind, name, document, hit)
@@ -87,16 +87,16 @@ def first_hits(name: PartName, part: LiveSegment, plan: Execution, order: Order)
     return Picks(picks, spans.size)
 
 
-def first_documents(name: PartName, part: LiveSegment, plan: Execution, order: Order) -> Picks:
-    segment, spans = part.segment, part.all_hits(plan)
+def first_documents(name: PartName, part: LiveSegment, execution: Execution, order: Order) -> Picks:
+    segment, spans = part.segment, part.all_hits(execution)
     owners = segment.documents_of(spans)
     documents = np.flatnonzero(np.bincount(owners))
     numbers: Array
     if order.by in ("score", "mixed"):
         numbers, keys = -np.bincount(owners, weights_of(spans)[:, EXPECTED])[documents], None
     else:
-        numbers, keys = _sort_numbers(part, plan, order, documents)
-    first = np.argsort(numbers, kind="stable")[: plan.options.needed]
+        numbers, keys = _sort_numbers(part, execution, order, documents)
+    first = np.argsort(numbers, kind="stable")[: execution.options.needed]
     picks = [
         Pick(_key(number, keys, order), segment.id_of(document), segment.kind, name, document)
         for number, document in zip(numbers[first].tolist(), documents[first].tolist(), strict=True)
@@ -104,14 +104,14 @@ def first_documents(name: PartName, part: LiveSegment, plan: Execution, order: O
     return Picks(picks, len(documents))
 
 
-def holding(part: LiveSegment, plan: Execution, document: int) -> Holding:
-    spans, (start, end) = part.all_hits(plan), part.segment.bounds[document : document + 2]
+def hits_in(part: LiveSegment, execution: Execution, document: int) -> DocumentHits:
+    spans, (start, end) = part.all_hits(execution), part.segment.bounds[document : document + 2]
     own, name = (
         spans.rows((start <= spans.starts) & (spans.starts < end)),
         part.segment.id_of(document),
     )
-    best = [part.described(plan, document, name, hit) for hit in own.best(_BEST_HITS).listed()]
-    return Holding(own.size, float(weights_of(own)[:, EXPECTED].sum()) / UNITS, best)
+    best = [part.described(execution, document, name, hit) for hit in own.best(_BEST_HITS).listed()]
+    return DocumentHits(own.size, float(weights_of(own)[:, EXPECTED].sum()) / UNITS, best)
 
 
 def merged(parts: Iterable[Picks], order: Order) -> list[Pick]:
@@ -134,12 +134,12 @@ def in_place(answers: Iterable[Mapping[int, _Item]]) -> list[_Item]:
 
 
 def _sort_numbers(
-    part: LiveSegment, plan: Execution, order: Order, documents: Longs
+    part: LiveSegment, execution: Execution, order: Order, documents: Longs
 ) -> tuple[Doubles, list[SortKey] | None]:
     """Return numbers that rise in the order, and the keys that they are ranks of, if they are."""
     segment, sign = part.segment, -1.0 if order.is_descending else 1.0
     if order.by == "column" and len(documents):
-        keys, ranks = values_of(segment, order.column, plan.plan).ranks
+        keys, ranks = values_of(segment, order.column, execution.plan).ranks
         return np.where(ranks[documents] < 0, np.inf, sign * ranks[documents]), keys
     if order.by == "length":
         is_text = segment.kind == "text"

@@ -8,7 +8,7 @@ from lattiq.index.query.syntax import And, Filter, Near, Not, Or, Phrase, Query
 from lattiq.index.segments.segment import Kind
 
 
-class Audience(NamedTuple):
+class Subcorpus(NamedTuple):
     """The documents for which a query means one thing."""
 
     kind: Kind
@@ -19,10 +19,10 @@ class Plan(NamedTuple):
     """All that a leaf needs to know, so that no result depends on which segments it has."""
 
     typed: str
-    queries: Mapping[Audience, Query]  # whose phrases are patterns
+    queries: Mapping[Subcorpus, Query]  # whose phrases are patterns
     options: SearchOptions
     sound_floor: float
-    habits: Mapping[str, frozenset[str]]  # of the filtered columns, in the whole collection
+    conventions: Mapping[str, frozenset[str]]  # of the filtered columns, in the whole collection
 
 
 def with_phrases(query: Query, change: Callable[[Phrase], Phrase]) -> Query:

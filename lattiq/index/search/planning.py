@@ -10,7 +10,7 @@ from lattiq.index.query.pattern import Pattern, flattened
 from lattiq.index.query.spoken import needs_reading, spoken_alternatives
 from lattiq.index.query.syntax import AnyWord, Word
 from lattiq.index.query.word_sets import Everything, Inflections, Tagged, WordSet
-from lattiq.index.query.writing import Written, figures_of
+from lattiq.index.query.written_forms import Written, figures_of
 from lattiq.index.segments.segment import Kind
 from lattiq.text.dialects import other_noun
 from lattiq.text.figures import gaps_in
@@ -75,7 +75,7 @@ class Planner:
             if len(runs) == 1 and not any(isinstance(n, Choice | Repeat) for n in nodes(phrase)):
                 break
         halves = (plain, Pattern(others, (), True)) if is_only_figures else None
-        return Pattern(Choice((typed, others)), (), True, None if plain.is_proofread else halves)
+        return Pattern(Choice((typed, others)), (), True, None if plain.needs_verifying else halves)
 
     def _with_figures(
         self, node: Expression, kind: Kind, exact: bool, runs: list[Expression], only: bool

@@ -1,6 +1,6 @@
 """Ranking documents by BM25, with expected counts in place of counts (Chelba et al. 2007).
 
-A term's rarity depends on the whole collection, so leaves first count its holders and then rank.
+A term's IDF depends on the whole collection, so leaves first count its documents and then rank.
 """
 
 import math
@@ -23,21 +23,21 @@ _LENGTH_WEIGHT = 0.75
 
 class Weights(NamedTuple):
     mean_length: float
-    rarities: list[float]  # of each term
+    idfs: list[float]  # of each term
 
     @classmethod
-    def of(cls, documents: int, words: int, holders: Sequence[Sequence[int]]) -> "Weights":
-        """`holders` has each segment's `Qualified.holders`."""
-        counts = [sum(each) / SCORE_UNITS for each in zip(*holders, strict=True)]
-        rarities = [math.log1p((documents - count + 0.5) / (count + 0.5)) for count in counts]
-        return cls(max(words, 1) / max(documents, 1), rarities)
+    def of(cls, documents: int, words: int, frequencies: Sequence[Sequence[int]]) -> "Weights":
+        """`frequencies` has each segment's `Qualified.frequencies`."""
+        counts = [sum(each) / SCORE_UNITS for each in zip(*frequencies, strict=True)]
+        idfs = [math.log1p((documents - count + 0.5) / (count + 0.5)) for count in counts]
+        return cls(max(words, 1) / max(documents, 1), idfs)
 
 
 class Qualified(NamedTuple):
     """The documents of a segment that satisfy a query, in any order."""
 
     part: LiveSegment
-    holders: list[int]  # the expected number of documents with each term, in `SCORE_UNITS`
+    frequencies: list[int]  # the expected number of documents with each term, in `SCORE_UNITS`
     documents: Longs
     chances: Doubles | None  # None if all are 1
     expected: Doubles
@@ -45,48 +45,46 @@ class Qualified(NamedTuple):
     best_hit: Callable[[int], Found]
 
 
-def qualified(part: LiveSegment, plan: Execution) -> Qualified:
-    segment, query = part.segment, plan.queries[part.audience]
+def qualified(part: LiveSegment, execution: Execution) -> Qualified:
+    segment, query = part.segment, execution.queries[part.subcorpus]
     # Filters do not change how rare a term is, so they need the general way.
     if isinstance(segment, TextSegment) and not isinstance(query, And):
-        search = part.plain_search(plan)
+        search = part.plain_search(execution)
         if search and (found := segment.occurrences(search)):
             (holding, tallies, starts), length = found, search.acceptor.tables.shortest
 
             def first_hit(place: int) -> Found:
                 return (start := int(starts[place])), start + length, 1.0, (), False
 
-            holders = [len(holding) * SCORE_UNITS]
-            return Qualified(part, holders, holding, None, tallies, [tallies], first_hit)
+            frequencies = [len(holding) * SCORE_UNITS]
+            return Qualified(part, frequencies, holding, None, tallies, [tallies], first_hit)
 
-    spans, chances, counts = part.evaluator(plan).documents(query)
-    holders = [
+    spans, chances, counts = part.evaluator(execution).documents(query)
+    frequencies = [
         sum(np.rint(c[c > 0].clip(0, 1) * SCORE_UNITS).astype(np.int64).tolist()) for c in counts
     ]
-    spans = spans.rows(chances[segment.documents_of(spans)] >= plan.options.min_score)
+    spans = spans.rows(chances[segment.documents_of(spans)] >= execution.options.min_score)
     spans = spans.rows(np.lexsort((spans.ends, spans.starts)))
     documents, firsts, runs = np.unique(
         segment.documents_of(spans), return_index=True, return_inverse=True
     )
     best = spans.rows(first_maxima(spans.scores, firsts, runs))
     return Qualified(
-        *(
-            part,
-            holders,
-            documents,
-            chances[documents],
-            np.bincount(runs, spans.scores).astype(float),
-        ),
+        part,
+        frequencies,
+        documents,
+        chances[documents],
+        np.bincount(runs, spans.scores).astype(float),
         [count[documents] for count in counts],
         lambda place: best.rows(np.array([place])).listed()[0],
     )
 
 
 def most_relevant(
-    found: Sequence[Qualified], plan: Execution, weights: Weights, skip: int
+    found: Sequence[Qualified], execution: Execution, weights: Weights, skip: int
 ) -> list[RankedDocument]:
     """Return the documents that are needed, except for the first `skip`."""
-    needed, ranked = plan.options.needed, []
+    needed, ranked = execution.options.needed, []
     for number, each in enumerate(found):
         if len(each.documents) and needed != 0:
             relevance = _relevance(each, weights)
@@ -100,7 +98,7 @@ def most_relevant(
     for weight, name, number, document, place in sorted(ranked)[skip:needed]:
         part, _, _, chances, expected, _, best_hit = found[number]
         chance = 1.0 if chances is None else float(chances[place])
-        hit = part.described(plan, document, name, best_hit(place))
+        hit = part.described(execution, document, name, best_hit(place))
         page.append(RankedDocument(name, -weight, chance, float(expected[place]), hit))
     return page
 
@@ -110,8 +108,8 @@ def _relevance(found: Qualified, weights: Weights) -> Array:
     slope = _SATURATION * _LENGTH_WEIGHT / weights.mean_length
     damping = lengths * slope + _SATURATION * (1 - _LENGTH_WEIGHT)
     relevance = np.zeros(len(lengths))
-    for rarity, count in zip(weights.rarities, found.counts, strict=True):
-        relevance += count / (count + damping) * (rarity * (_SATURATION + 1))
+    for idf, count in zip(weights.idfs, found.counts, strict=True):
+        relevance += count / (count + damping) * (idf * (_SATURATION + 1))
     return relevance if found.chances is None else relevance * found.chances
 
 

@@ -20,11 +20,11 @@ from lattiq.index.results import SCORE_UNITS, Ranking, Results, Statistics, term
 from lattiq.index.search.directives import directed
 from lattiq.index.search.leaf import Partial
 from lattiq.index.search.ordering import Order, in_place, in_turn, merged
-from lattiq.index.search.plan import Audience, Plan, operands, with_phrases
+from lattiq.index.search.plan import Plan, Subcorpus, operands, with_phrases
 from lattiq.index.search.planning import Planner
 from lattiq.index.search.ranking import Weights
 from lattiq.index.sound.matching import floor_for
-from lattiq.index.sound.unknown_words import Unknown, as_unknown, readings_of
+from lattiq.index.sound.unknown_words import UnknownWord, as_unknown, readings_of
 from lattiq.storage import Snapshot
 
 _MAX_REMEMBERED_WORDS = 1 << 14
@@ -49,17 +49,17 @@ class Root:
         planner_for: Callable[[str, tuple[str, ...]], Planner],
     ) -> None:
         self.snapshot, self.leaves, self._planner_for = snapshot, leaves, planner_for
-        self.audiences: dict[Audience, bool] = {}  # with whether the vocabulary is open
-        for found in leaves.ask("audiences"):
-            self.audiences |= {
-                a: is_open or self.audiences.get(a, False) for a, is_open in found.items()
+        self.subcorpora: dict[Subcorpus, bool] = {}  # with whether the vocabulary is open
+        for found in leaves.ask("subcorpora"):
+            self.subcorpora |= {
+                a: is_open or self.subcorpora.get(a, False) for a, is_open in found.items()
             }
         # Speakers may be known only from turns.
-        has_speech = any(audience.kind == "speech" for audience in self.audiences)
+        has_speech = any(subcorpus.kind == "speech" for subcorpus in self.subcorpora)
         self.columns = snapshot.metadata_columns | ({"speaker"} if has_speech else set())
-        self._habits: dict[str, frozenset[str]] = {}
+        self._conventions: dict[str, frozenset[str]] = {}
         self._sound_floor = floor_for(snapshot.seconds)
-        self._unknown = lru_cache(_MAX_REMEMBERED_WORDS)(partial(_unknown, leaves, self.audiences))
+        self._unknown = lru_cache(_MAX_REMEMBERED_WORDS)(partial(_unknown, leaves, self.subcorpora))
 
     def plan(self, typed: str, options: SearchOptions) -> Plan:
         query = parse(typed, self.columns)
@@ -67,42 +67,44 @@ class Root:
         by_kind = {"speech": query, "text": query}
         if directives := {f.column for f in filters if f.column in DIRECTIVES} - self.columns:
             by_kind, options = directed(typed, query, directives, options)
-        queries = {a: self._planned(by_kind[a.kind], a, options) for a in self.audiences}
-        # Learning habits reads a whole column, which a pattern or an exact id does not need.
+        queries = {a: self._planned(by_kind[a.kind], a, options) for a in self.subcorpora}
+        # Learning conventions reads a whole column, which a pattern or an exact id does not need.
         compared = {
             f.column for f in filters if f.relation != "*" and (f.column, f.relation) != ("id", "=")
         }
-        habits = {column: self.habits(column) for column in compared - directives}
-        return Plan(typed, queries, options, self._sound_floor, habits)
+        conventions = {column: self.conventions(column) for column in compared - directives}
+        return Plan(typed, queries, options, self._sound_floor, conventions)
 
-    def habits(self, column: str) -> frozenset[str]:
-        if column not in self._habits:
-            self._habits[column] = frozenset().union(*self.leaves.ask("habits", column))
-        return self._habits[column]
+    def conventions(self, column: str) -> frozenset[str]:
+        if column not in self._conventions:
+            self._conventions[column] = frozenset().union(*self.leaves.ask("conventions", column))
+        return self._conventions[column]
 
     def order(self, sort: str | None, plan: Plan) -> tuple[Order, Plan]:
         """Read the option `sort`, and tell the plan what sorting by it needs."""
         order = Order.named(sort, self.columns)
         if order.by != "column":
             return order, plan
-        return order, plan._replace(habits={**plan.habits, order.column: self.habits(order.column)})
+        return order, plan._replace(
+            conventions={**plan.conventions, order.column: self.conventions(order.column)}
+        )
 
-    def planner(self, audience: Audience, options: SearchOptions) -> Planner:
-        return self._planner_for(audience.language, tuple(options.lexicons))
+    def planner(self, subcorpus: Subcorpus, options: SearchOptions) -> Planner:
+        return self._planner_for(subcorpus.language, tuple(options.lexicons))
 
     def unknown(
-        self, term: Expression, audience: Audience, options: SearchOptions
-    ) -> Unknown | None:
+        self, term: Expression, subcorpus: Subcorpus, options: SearchOptions
+    ) -> UnknownWord | None:
         """Return how a term is sought by sound, if it is."""
         if (
-            audience.kind == "text"
+            subcorpus.kind == "text"
             or not options.sound_alike
             or not isinstance(term, Word)
             or term.tags
         ):
             return None
         is_strict = options.exact or term.match != "inflected"
-        return self._unknown(term.typed, audience, self.planner(audience, options), is_strict)
+        return self._unknown(term.typed, subcorpus, self.planner(subcorpus, options), is_strict)
 
     def search(self, plan: Plan) -> Results:
         if plan.options.sort not in (None, "score") and not plan.options.count_only:
@@ -140,8 +142,10 @@ class Root:
         if options.sort or options.max_score is not None:
             raise LattiqError("documents are ranked by relevance, without sort or max_score")
         if not self.leaves.is_single:
-            documents, words, holders = zip(*self.leaves.ask("holders", plan), strict=True)
-            weights = Weights.of(sum(documents), sum(words), [h for own in holders for h in own])
+            documents, words, frequencies = zip(*self.leaves.ask("frequencies", plan), strict=True)
+            weights = Weights.of(
+                sum(documents), sum(words), [h for own in frequencies for h in own]
+            )
         answers = self.leaves.ask("rank", plan, weights, self._skipped(options))
         page = [document for documents, _ in answers for document in documents]
         if not self.leaves.is_single:
@@ -156,7 +160,7 @@ class Root:
         if order.by == "mixed":
             best = replace(options, sort=None, offset=0, limit=options.needed or 0, count=False)
             kinds = [
-                {audience: q for audience, q in plan.queries.items() if audience.kind == kind}
+                {subcorpus: q for subcorpus, q in plan.queries.items() if subcorpus.kind == kind}
                 for kind in ("speech", "text")
             ]
             found = (self.search(plan._replace(queries=own, options=best)).hits for own in kinds)
@@ -175,17 +179,17 @@ class Root:
     def _skipped(self, options: SearchOptions) -> int:
         return options.offset if self.leaves.is_single else 0
 
-    def _planned(self, query: Query, audience: Audience, options: SearchOptions) -> Query:
-        planner, kind = self.planner(audience, options), audience.kind
+    def _planned(self, query: Query, subcorpus: Subcorpus, options: SearchOptions) -> Query:
+        planner, kind = self.planner(subcorpus, options), subcorpus.kind
 
         def pattern(phrase: Phrase) -> Pattern:
             spelled = planner.pattern(phrase.expression, kind, options.exact)
             terms = list(flattened(phrase.expression)) if kind == "speech" else []
-            unknown = [self.unknown(term, audience, options) for term in terms]
+            unknown = [self.unknown(term, subcorpus, options) for term in terms]
             if not any(unknown):
                 return spelled
             parts = [planner.expand(term, kind, options.exact) for term in terms]
-            return replace(spelled, readings=readings_of(parts, unknown, audience.language))
+            return replace(spelled, readings=readings_of(parts, unknown, subcorpus.language))
 
         return with_phrases(query, pattern)
 
@@ -220,21 +224,21 @@ class Root:
 
 def _unknown(
     leaves: Leaves,
-    audiences: dict[Audience, bool],
+    subcorpora: dict[Subcorpus, bool],
     typed: str,
-    audience: Audience,
+    subcorpus: Subcorpus,
     planner: Planner,
     is_strict: bool,
-) -> Unknown | None:
+) -> UnknownWord | None:
     def is_spoken(word: str) -> bool:
-        return any(found[0] for found in leaves.ask("words", audience, [frozenset({word})]))
+        return any(found[0] for found in leaves.ask("words", subcorpus, [frozenset({word})]))
 
-    def is_convincing() -> bool:
-        forms = Pattern(planner.expand(Word(typed), audience.kind, is_strict))
-        return any(leaves.ask("is_convincing", audience, forms))
+    def has_confident_hit() -> bool:
+        forms = Pattern(planner.expand(Word(typed), subcorpus.kind, is_strict))
+        return any(leaves.ask("has_confident_hit", subcorpus, forms))
 
-    vocabulary = {"has_open_vocabulary": audiences[audience], "is_strict": is_strict}
-    return as_unknown(typed, planner.morphology, is_spoken, is_convincing, **vocabulary)
+    vocabulary = {"has_open_vocabulary": subcorpora[subcorpus], "is_strict": is_strict}
+    return as_unknown(typed, planner.morphology, is_spoken, has_confident_hit, **vocabulary)
 
 
 def _refused(typed: str, error: LattiqError) -> Results:

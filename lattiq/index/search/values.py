@@ -21,10 +21,12 @@ SortKey = tuple[float, str]
 class Values:
     """Document `owners[i]` has the value `labels[codes[i]]`. A list gives a document several.
 
-    `voices` are the speakers of turns, and `voice_codes` their numbers among the labels.
+    `turn_speakers` are the speakers of turns, and `turn_codes` their numbers among the labels.
     """
 
-    def __init__(self, column: Sequence[Any], scale: Scale, voices: Sequence[str] = ()) -> None:
+    def __init__(
+        self, column: Sequence[Any], scale: Scale, turn_speakers: Sequence[str] = ()
+    ) -> None:
         known: dict[tuple[type, Any], int] = {}
         pairs = [
             (document, known.setdefault((type(each), each), len(known)))
@@ -32,7 +34,9 @@ class Values:
             for each in _elements(value)
         ]
         self.owners, self.codes = np.array(pairs, np.int64).reshape(-1, 2).T.copy()
-        self.voice_codes = np.array([known.setdefault((str, v), len(known)) for v in voices], int)
+        self.turn_codes = np.array(
+            [known.setdefault((str, v), len(known)) for v in turn_speakers], int
+        )
         texts = [value if kind is str else json.dumps(value) for kind, value in known]
         self.labels: Array = np.array(texts, object)
         self._size, self._is_text = len(column), scale.type == "text"
@@ -69,16 +73,21 @@ def identities_of(labels: Sequence[str]) -> Longs:
 
 def scale_of(column: str, plan: Plan) -> Scale:
     """A speaker's number is a name."""
-    return Scale(frozenset() if column == "speaker" else plan.habits[column], plan.options.dates)
+    return Scale(
+        frozenset() if column == "speaker" else plan.conventions[column], plan.options.dates
+    )
 
 
 def values_of(segment: Segment, column: str, plan: Plan) -> Values:
-    known, key = _known.setdefault(segment, {}), (column, plan.habits[column], plan.options.dates)
+    known, key = (
+        _known.setdefault(segment, {}),
+        (column, plan.conventions[column], plan.options.dates),
+    )
     if key not in known:
-        voices: Sequence[str] = ()
+        turn_speakers: Sequence[str] = ()
         if column == "speaker" and isinstance(segment, SpeechSegment) and segment.has_turns:
-            voices = segment.turns.names
-        known[key] = Values(segment.column(column), scale_of(column, plan), voices)
+            turn_speakers = segment.turns.names
+        known[key] = Values(segment.column(column), scale_of(column, plan), turn_speakers)
     return known[key]
 
 

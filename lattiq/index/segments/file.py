@@ -77,7 +77,7 @@ def _write_database(path: Path, values: Mapping[str, Array]) -> dict[str, int]:
     settings: dict[str, Any] = {"subdir": False, "lock": False, "sync": False, "mode": 0o666}
     with lmdb.open(str(path), map_size=size, **settings) as database:
         # LMDB tells addresses and not offsets, so one value is made easy to find in the file.
-        pending, landmark = sorted(values, reverse=True), os.urandom(16)
+        pending, marker = sorted(values, reverse=True), os.urandom(16)
         while pending:
             with database.begin(write=True) as writer:
                 written = 0
@@ -86,10 +86,10 @@ def _write_database(path: Path, values: Mapping[str, Array]) -> dict[str, int]:
                     writer.put(name.encode(), content.data)
                     written += len(content)
                 if not pending:
-                    writer.put(b"~", landmark)
+                    writer.put(b"~", marker)
         with database.begin(buffers=True) as reader, path.open("rb") as file:
             with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as mapped:
-                origin = _address(reader.get(b"~")) - mapped.rfind(landmark)
+                origin = _address(reader.get(b"~")) - mapped.rfind(marker)
             return {
                 name: _address(reader.get(name.encode())) - origin if len(array) else 0
                 for name, array in values.items()

@@ -16,12 +16,12 @@ from lattiq.base.arrays import Array, Bools, Bytes, Longs, offsets_of
 from lattiq.base.files import PathLike
 from lattiq.index.budget import Budget
 from lattiq.index.options import SearchOptions
-from lattiq.index.query.acceptor import Acceptor
+from lattiq.index.query.compiled_phrase import CompiledPhrase
 from lattiq.index.results import Statistics
 from lattiq.index.segments.columns import Table
 from lattiq.index.segments.file import SegmentFile, narrowed, write_file
 from lattiq.index.segments.spans import Found, Spans
-from lattiq.index.segments.vocabulary import Vocabulary, word_table
+from lattiq.index.segments.vocabulary import Vocabulary, vocabulary_table
 
 Kind = Literal["text", "speech"]
 Metadata = Mapping[str, Any]
@@ -49,7 +49,7 @@ class Excerpt(NamedTuple):
 class Search(NamedTuple):
     """A phrase, and where and how to seek it in a segment."""
 
-    acceptor: Acceptor
+    acceptor: CompiledPhrase
     allowed: Bools  # a mask of documents, or `EVERY_DOCUMENT`
     options: SearchOptions
     budget: Budget
@@ -86,7 +86,7 @@ def write_segment(
     for number, column in enumerate(columns):
         shared[f"column{number}"] = pack_json([metadata.get(column) for _, metadata in documents])
     facts |= {"kind": kind, "documents": len(ids), "words": len(words), "columns": columns}
-    write_file(path, facts, shared | dict(arrays), [word_table(words), *tables])
+    write_file(path, facts, shared | dict(arrays), [vocabulary_table(words), *tables])
 
 
 def pack_json(values: list[Any]) -> Bytes:

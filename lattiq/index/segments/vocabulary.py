@@ -17,7 +17,7 @@ from lattiq.index.segments.columns import Column, Table, read, read_soon
 from lattiq.index.segments.file import SegmentFile
 
 
-class WordTable(NamedTuple):
+class VocabularyTable(NamedTuple):
     """Open addressing, from slot `fingerprint % (2 * size)` on. An empty slot holds 0.
 
     It is on disk, in packed columns that are checked as they are read, so `find_slot` cannot serve.
@@ -28,11 +28,11 @@ class WordTable(NamedTuple):
     numbers: Column
 
     @classmethod
-    def of(cls, column: Callable[[str], Column], size: int) -> "WordTable":
+    def of(cls, column: Callable[[str], Column], size: int) -> "VocabularyTable":
         return cls(size, column("word_fingerprints"), column("word_numbers"))
 
 
-def word_table(words: Sequence[str]) -> Table:
+def vocabulary_table(words: Sequence[str]) -> Table:
     fingerprints = np.fromiter(map(fingerprint, words), np.int64, len(words))
     homes = fingerprints % (2 * len(words))
     order, ranks = np.argsort(homes, kind="stable"), np.arange(len(words))
@@ -48,7 +48,7 @@ class Vocabulary:
     def __init__(self, file: SegmentFile) -> None:
         self._file = file
         self._size: int = file.header["words"]
-        self.table = Packed(WordTable.of(file.column, self._size))
+        self.table = Packed(VocabularyTable.of(file.column, self._size))
 
     def __len__(self) -> int:
         return self._size
@@ -73,7 +73,7 @@ class Vocabulary:
 
 
 @part
-def mark_words(table: WordTable, acceptor: WordAcceptor, kinds: Ints, listed: Ints) -> int:
+def mark_words(table: VocabularyTable, acceptor: WordAcceptor, kinds: Ints, listed: Ints) -> int:
     """Note the kind of each of a query's words that the segment has, list them, and count them."""
     count = 0
     for key in acceptor.fingerprints:
@@ -93,7 +93,7 @@ def unmark_words(kinds: Ints, listed: Ints, count: int) -> None:
 
 
 @part
-def _look_up(table: WordTable, key: Integer) -> Integer:
+def _look_up(table: VocabularyTable, key: Integer) -> Integer:
     slot = key % (2 * table.size)
     while read(table.fingerprints, slot) not in (0, key):
         slot += 1
@@ -101,7 +101,7 @@ def _look_up(table: WordTable, key: Integer) -> Integer:
 
 
 @EntryPoint
-def look_up_all(table: WordTable, keys: Longs) -> int:
+def look_up_all(table: VocabularyTable, keys: Longs) -> int:
     for place in range(len(keys)):
         keys[place] = _look_up(table, keys[place])
     return 0

@@ -18,7 +18,7 @@ _MIN_PHONES, _MAX_PHONES = 3, 20
 _MIN_LETTERS = 4
 
 
-class Unknown(NamedTuple):
+class UnknownWord(NamedTuple):
     """A word's sounds, each with its probability beside the likeliest, and where to seek them."""
 
     ways: list[tuple[Sounds, float]]
@@ -29,17 +29,17 @@ def as_unknown(
     typed: str,
     morphology: Morphology,
     is_spoken: Callable[[str], bool],
-    is_convincing: Callable[[], bool],
+    has_confident_hit: Callable[[], bool],
     *,
     has_open_vocabulary: bool,
     is_strict: bool,
-) -> Unknown | None:
+) -> UnknownWord | None:
     """Return how to seek a word by sound, if the recogniser may well not have written it.
 
     Every recogniser may have missed an English word that is in no lattice and no dictionary. One
     with an open vocabulary may have misspelled a name: a word that the language's dictionary lacks,
     or one with a capital that is in no lattice. Its lattices are thin too, so they may lack any
-    word that has no convincing hit. A strict search trusts a spelling that it finds.
+    word that has no confident hit. A strict search trusts a spelling that it finds.
     """
     word, is_english = fold(typed).strip(".,;:!'"), morphology.language == "en"
     if not word.replace("'", "").isalpha():
@@ -51,17 +51,17 @@ def as_unknown(
     is_listed = morphology.is_listed(word)
     if (not is_listed or typed.istitle()) and not ((is_listed or is_strict) and is_spoken(word)):
         scope = Scope.WRITTEN
-    elif is_convincing():
+    elif has_confident_hit():
         return None
     else:
         scope = Scope.WITH_RIVALS
     if is_english:
         return _pronounced(word, scope)
     is_spelled = len(word) <= _MAX_PHONES and words_of(word) == [word]
-    return Unknown([(Sounds(tuple(word)), 1.0)], scope) if is_spelled else None
+    return UnknownWord([(Sounds(tuple(word)), 1.0)], scope) if is_spelled else None
 
 
-def _pronounced(word: str, scope: Scope) -> Unknown | None:
+def _pronounced(word: str, scope: Scope) -> UnknownWord | None:
     listed = [(phones, 1.0) for phones in pronunciations().of(word)[:_MAX_READINGS]]
     guesses = listed or pronounce(word, _MAX_READINGS)
     ways = [
@@ -69,11 +69,11 @@ def _pronounced(word: str, scope: Scope) -> Unknown | None:
         for phones, chance in guesses
         if _MIN_PHONES <= len(phones) <= _MAX_PHONES and chance >= _RIVAL_SHARE * guesses[0][1]
     ]
-    return Unknown(ways, scope) if ways else None
+    return UnknownWord(ways, scope) if ways else None
 
 
 def readings_of(
-    parts: Sequence[Expression], unknown: Sequence[Unknown | None], language: str
+    parts: Sequence[Expression], unknown: Sequence[UnknownWord | None], language: str
 ) -> tuple[Reading, ...]:
     """Return the likeliest ways to say a plain series, given which of its words are unknown."""
     options: list[Sequence[tuple[Any, float]]] = [

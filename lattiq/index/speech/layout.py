@@ -7,11 +7,11 @@ import numpy as np
 
 from lattiq.base.arrays import Array, Ints, Longs, offsets_of
 from lattiq.base.native_layout import Packed
-from lattiq.index.query.acceptor import Acceptor
+from lattiq.index.query.compiled_phrase import CompiledPhrase
 from lattiq.index.query.word_sets import Dictionary
 from lattiq.index.segments.columns import Table
 from lattiq.index.segments.segment import EVERY_DOCUMENT
-from lattiq.index.segments.vocabulary import WordTable, word_table
+from lattiq.index.segments.vocabulary import VocabularyTable, vocabulary_table
 from lattiq.index.speech.factor_transducer import (
     CELL_BITS,
     GRADE_BITS,
@@ -107,14 +107,14 @@ def word_counts(tables: list[Table], jump_bias: int, words: Sequence[str]) -> di
 
     They are found by searching, so that they are exactly what a search would give.
     """
-    homes = {name: table for table in (*tables, word_table(words)) for name in table.columns}
+    homes = {name: table for table in (*tables, vocabulary_table(words)) for name in table.columns}
     index = Packed(FactorTransducer.of(lambda name: homes[name].column(name), jump_bias))
-    table = Packed(WordTable.of(lambda name: homes[name].column(name), len(words)))
+    table = Packed(VocabularyTable.of(lambda name: homes[name].column(name), len(words)))
     sizes = np.diff(homes["first_postings"].values("first_postings"))
     common, counts = np.flatnonzero(sizes >= _LEAST_COUNTED_POSTINGS), []
     everything = rules_for_words(1, 1), EVERY_DOCUMENT, Request(0, 1 << 62, 0.0, 0, 0.0, 0)
     for word in common.tolist():
-        acceptor = Acceptor(frozenset({words[word]}), Dictionary({})).packed
+        acceptor = CompiledPhrase(frozenset({words[word]}), Dictionary({})).packed
         _, work = SCRATCH.run(search_words, len(words), index, table, acceptor, *everything)
         counts += work.tally[0][["total", "expected"]].item()
     return {"counted_words": common, "word_counts": np.array(counts, np.int64)}

@@ -16,7 +16,7 @@ from lattiq.base.native import EntryPoint, part
 from lattiq.index.query.word_acceptor import Transitions, WordAcceptor, step
 from lattiq.index.segments.columns import read, read_soon, seek
 from lattiq.index.segments.scratch import FULL
-from lattiq.index.segments.vocabulary import WordTable, mark_words, unmark_words
+from lattiq.index.segments.vocabulary import VocabularyTable, mark_words, unmark_words
 from lattiq.index.speech.factor_transducer import CELL_BITS, GRADE_BITS, TOP_GRADE, FactorTransducer
 from lattiq.index.speech.grouping import beats_floor, make_hits
 from lattiq.index.speech.postings import ENDED, next_run, open_cursor, queue_anchor, skip_to
@@ -32,13 +32,17 @@ _FAR_AHEAD, _AHEAD = 12, 6
 def search_words(
     work: Workspace,
     index: FactorTransducer,
-    table: WordTable,
+    table: VocabularyTable,
     acceptor: WordAcceptor,
     rules: Rules,
     allowed: Bools,
     request: Request,
 ) -> int:
-    """Return how many hits were kept. `allowed` marks documents, or is empty for all of them."""
+    """Find a phrase's best hits, as the top of this file describes, and return how many.
+
+    `allowed` marks documents, or is empty for all of them. At worst it reads all the anchor's
+    postings, and walks the lattice at each.
+    """
     listed = mark_words(table, acceptor, work.kinds, work.listed)
     cuts = _choose_cuts(index, table.size, acceptor.transitions, work, listed)
     hits = scan(index, acceptor.transitions, step, rules, request, work, cuts, allowed)

@@ -20,7 +20,7 @@ from lattiq.index.query.automata import DEAD, START
 from lattiq.index.query.word_acceptor import Transitions, WordAcceptor, step
 from lattiq.index.segments.columns import Column, read, read_soon
 from lattiq.index.segments.scratch import Scratch
-from lattiq.index.segments.vocabulary import WordTable, mark_words, unmark_words
+from lattiq.index.segments.vocabulary import VocabularyTable, mark_words, unmark_words
 
 SORTED_DEPTH = 5
 TOKENS_PER_MARK = 32
@@ -82,7 +82,11 @@ SCRATCH = Scratch(Workspace)
 
 @part
 def walk(
-    text: FactorAutomaton, table: WordTable, query: WordAcceptor, work: Workspace, max_steps: int
+    text: FactorAutomaton,
+    table: VocabularyTable,
+    query: WordAcceptor,
+    work: Workspace,
+    max_steps: int,
 ) -> None:
     """Fill `found` with the states that an acceptor accepts."""
     tally, listed = work.tally[0], mark_words(table, query, work.kinds, work.listed)

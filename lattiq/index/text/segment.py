@@ -12,8 +12,8 @@ from lattiq.index.results import Statistics
 from lattiq.index.segments.file import SegmentFile
 from lattiq.index.segments.segment import Best, Excerpt, Search, Segment
 from lattiq.index.segments.spans import Spans, outermost
+from lattiq.index.text.entry_points import DOCUMENTS, RANGES, UNEVEN, read_excerpt, search_text
 from lattiq.index.text.factor_automaton import SCRATCH, FactorAutomaton, Workspace
-from lattiq.index.text.reading import DOCUMENTS, RANGES, UNEVEN, read_excerpt, search_text
 
 # In the column `cases`, a token whose case is a choice.
 LOWER_CASE, CAPITALISED = 1, 2

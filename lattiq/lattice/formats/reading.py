@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Iterator
 
 from lattiq.base.encodings import Encoded
+from lattiq.base.file_head import FileHead, read_json
 from lattiq.base.files import PathLike
 from lattiq.base.locations import open_raw
-from lattiq.base.sample import Sample, read_json
 from lattiq.errors import InputError, LattiqError
 from lattiq.fst.scanning import MAGIC
 from lattiq.lattice.formats import kaldi, nbest, openfst, parquet, slf
@@ -79,26 +79,26 @@ _OPENING = re.compile(
 def detect_format(path: PathLike) -> str | None:
     """Return the format of a file of lattices or timed words, and None for any other file."""
     try:
-        return format_of(Sample(path))
+        return format_of(FileHead(path))
     except InputError:
         return None
 
 
-def format_of(sample: Sample) -> str | None:
-    if sample.head.startswith(MAGIC):
+def format_of(head: FileHead) -> str | None:
+    if head.data.startswith(MAGIC):
         return "openfst"
-    if MAGIC in sample.head and re.match(rb"\s*\S+ (\0B)?" + re.escape(MAGIC), sample.head):
+    if MAGIC in head.data and re.match(rb"\s*\S+ (\0B)?" + re.escape(MAGIC), head.data):
         return "kaldi"
-    if sample.head.startswith(b"PAR1"):
-        return "parquet" if _is_our_parquet(sample.path) else None
-    if sample.looks_like_json:
-        return "whisper" if _is_json_transcript(sample) else None
-    if sample.suffix in (".csv", ".tsv"):
-        is_likely = re.search("start|begin", sample.text[:2000], re.IGNORECASE)
-        return "timed-table" if is_likely and tables.is_timed_table(sample.path) else None
-    found = _OPENING.match(sample.text + "\n")
+    if head.data.startswith(b"PAR1"):
+        return "parquet" if _is_our_parquet(head.path) else None
+    if head.looks_like_json:
+        return "whisper" if _is_json_transcript(head) else None
+    if head.suffix in (".csv", ".tsv"):
+        is_likely = re.search("start|begin", head.text[:2000], re.IGNORECASE)
+        return "timed-table" if is_likely and tables.is_timed_table(head.path) else None
+    found = _OPENING.match(head.text + "\n")
     name = found.lastgroup.replace("_", "-") if found and found.lastgroup else None
-    return None if name == "openfst-text" and not _is_connected(sample) else name
+    return None if name == "openfst-text" and not _is_connected(head) else name
 
 
 def read_lattices(path: PathLike, options: ReadOptions | None = None) -> Iterator[Entry]:
@@ -120,11 +120,11 @@ def read_entries(
     if name not in (None, *READERS):
         raise LattiqError(f"there is no format {name!r}: choose {', '.join(READERS)}")
     try:
-        sample = Sample(path)
-        if not sample.head:
+        head = FileHead(path)
+        if not head.data:
             raise InputError(path, "the file is empty")
-        is_json = sample.looks_like_json and sample.suffix == ".json"
-        name = name or format_of(sample) or LATTICE_SUFFIXES.get(sample.suffix)
+        is_json = head.looks_like_json and head.suffix == ".json"
+        name = name or format_of(head) or LATTICE_SUFFIXES.get(head.suffix)
         if name is None and not is_json:
             raise InputError(path, f"its format is not known: name one of {', '.join(READERS)}")
         is_empty = True
@@ -140,24 +140,24 @@ def read_entries(
         yield Entry(None, error=error)
 
 
-def _is_json_transcript(sample: Sample) -> bool:
+def _is_json_transcript(head: FileHead) -> bool:
     """In one long object, other lists may come before the words."""
-    if services.is_transcript(sample.json):
+    if services.is_transcript(head.json):
         return True
-    is_object = len(sample.json) < 2 and sample.text.lstrip().startswith("{")
-    if sample.is_whole or not is_object or sample.suffix in (".jsonl", ".ndjson"):
+    is_object = len(head.json) < 2 and head.text.lstrip().startswith("{")
+    if head.is_whole or not is_object or head.suffix in (".jsonl", ".ndjson"):
         return False
     try:
-        return services.is_transcript(read_json(sample.path))
+        return services.is_transcript(read_json(head.path))
     except InputError:
         return False
 
 
-def _is_connected(sample: Sample) -> bool:
+def _is_connected(head: FileHead) -> bool:
     """Tell an automaton from a list such as `2023 12 apples`: its arcs lead to one another."""
-    rows = [line.split() for line in sample.text.split("\n")[: None if sample.is_whole else -1]]
+    rows = [line.split() for line in head.text.split("\n")[: None if head.is_whole else -1]]
     arcs = [row for row in rows if len(row) > 2]
-    if sample.is_whole and not any(0 < len(row) < 3 and row[0].isdigit() for row in rows):
+    if head.is_whole and not any(0 < len(row) < 3 and row[0].isdigit() for row in rows):
         return False
     entered = {row[1] for row in arcs} | {row[0] for row in arcs[:1]}
     return 2 * sum(row[0] in entered for row in arcs) > len(arcs)

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from lattiq.base.arrays import Array, Floats
+from lattiq.base.file_head import read_json
 from lattiq.base.files import PathLike, is_file
-from lattiq.base.sample import read_json
 from lattiq.base.textfile import read_text
 from lattiq.errors import InputError, LattiqError
 from lattiq.speech.ctc.topology import BLANK, SEPARATOR

@@ -91,15 +91,15 @@ class Decoder:
         language = arcs["language"] + np.where(labels > 0, settings.word_penalty, 0)
         acoustic = arcs["cost"] - settings.lm_weight * language
         acoustic += bases[frames[arcs["target"]]] - bases[frames[arcs["source"]]]
-        enders = np.flatnonzero(np.isfinite(graph.end_costs))
-        end_costs = np.maximum(graph.end_costs[enders], _LEAST_END_COST)
-        nothing = np.zeros(len(enders), np.int32)
+        final_nodes = np.flatnonzero(np.isfinite(graph.end_costs))
+        end_costs = np.maximum(graph.end_costs[final_nodes], _LEAST_END_COST)
+        nothing = np.zeros(len(final_nodes), np.int32)
         used, labels = np.unique(np.append(labels, nothing), return_inverse=True)
         is_word = labels[: len(arcs)] > 0
         return Lattice.from_arcs(
             tuple(self._network.vocabulary[label] for label in used.tolist()),
             start + frames * self._frame_shift,
-            np.append(arcs["source"], enders),
+            np.append(arcs["source"], final_nodes),
             np.append(arcs["target"], nothing + len(graph.states)),
             labels,
             np.append(acoustic, nothing),

@@ -29,14 +29,14 @@ class Example(NamedTuple):
     warp: float  # of the frequency axis, as if another person spoke
 
 
-class Pass(NamedTuple):
+class Iteration(NamedTuple):
     """Align a shard with one model, or evenly if there is none, and gather sums for another."""
 
     shard: Path
     aligner: Path | None
     learner: Path
     by_context: bool  # gather for tying states, and not for the learner's distributions
-    is_sketchy: bool  # the aligner tells phones apart, but not the states of one
+    is_coarse: bool  # the aligner tells phones apart, but not the states of one
 
 
 class Gathered(NamedTuple):
@@ -65,7 +65,7 @@ def prepare(task: tuple[Path, list[Example]]) -> Gathered:
     return Gathered({"sums": sums}, metadata["left_out"])
 
 
-def gather(task: Pass) -> Gathered:
+def gather(task: Iteration) -> Gathered:
     learner, _ = load_model(task.learner)
     aligner = None if task.aligner is None else load_model(task.aligner)[0]
     parts, left_out = [], {}
@@ -76,7 +76,7 @@ def gather(task: Pass) -> Gathered:
         else:
             contexts, states = labels
             parts.append(
-                (features, contexts, _even_states(contexts[:, 2]) if task.is_sketchy else states)
+                (features, contexts, _even_states(contexts[:, 2]) if task.is_coarse else states)
             )
     if not parts:
         return Gathered({}, left_out)

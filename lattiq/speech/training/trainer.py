@@ -22,7 +22,7 @@ from lattiq.speech.fingerprint import fingerprint
 from lattiq.speech.model import STATES, AcousticModel, Statistics, transition_costs
 from lattiq.speech.model_file import DISTRIBUTIONS, load_model, save_model
 from lattiq.speech.pronunciation import Pronouncer
-from lattiq.speech.training.shards import Example, Gathered, Pass, gather, prepare
+from lattiq.speech.training.shards import Example, Gathered, Iteration, gather, prepare
 from lattiq.speech.training.tying import merge_contexts, tie_states
 from lattiq.speech.transcripts import spell_all, transcript_words
 
@@ -102,9 +102,10 @@ def train(
             # The last step is repeated, since it names the utterances that do not align.
             if not checkpoint.exists() or number == len(steps) - 1:
                 model, unaligned = load_model(learner)[0], dict(left_out)
-                is_sketchy = number > 0 and steps[number - 1].action == "sketch"
+                is_coarse = number > 0 and steps[number - 1].action == "sketch"
                 passes = (
-                    Pass(path, aligner, learner, step.action == "tie", is_sketchy) for path in paths
+                    Iteration(path, aligner, learner, step.action == "tie", is_coarse)
+                    for path in paths
                 )
                 if step.action == "tie":
                     sums = _total(map_tasks(gather, passes), unaligned, merge_contexts)

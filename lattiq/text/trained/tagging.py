@@ -50,7 +50,7 @@ class Tagger(Model):
 
     @classmethod
     def train(cls, sentences: Iterable[TreebankSentence]) -> Self:
-        listed, shuffler = list(sentences), random.Random(0)
+        listed, rng = list(sentences), random.Random(0)
         numbers = {
             tag: i for i, tag in enumerate(sorted({tag for each in listed for tag in each.tags}))
         }
@@ -63,11 +63,11 @@ class Tagger(Model):
         tagger, step = cls([*numbers], {}), 0
         timed: dict[str, Array] = defaultdict(lambda: np.zeros(len(numbers)))
         for _ in range(_EPOCHS):
-            for sentence in shuffler.sample(listed, len(listed)):
+            for sentence in rng.sample(listed, len(listed)):
                 tags: list[str] = []
                 for position, right in enumerate(sentence.tags):
                     features = _features(
-                        sentence.words, position, tags, shuffler.random() < _HIDDEN_SHARE
+                        sentence.words, position, tags, rng.random() < _HIDDEN_SHARE
                     )
                     guess, step = int(tagger._scores(features).argmax()), step + 1
                     tags.append(tagger._tags[guess] if features[1] != _HIDDEN else right)

@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from lattiq.index.query.filters import habits_of, passes
+from lattiq.index.query.filters import conventions_of, passes
 from lattiq.index.query.parser import parse
 from lattiq.index.query.syntax import QueryError
 
@@ -77,7 +77,10 @@ def test_an_ambiguous_column_needs_the_option_or_the_rest_of_the_column():
     with pytest.raises(QueryError, match=r"'01/02/2024' could have its day or its month.*--dates"):
         passing("2024-02", column)
     assert passing("2024-02", column, None, "mdy") == ["02/01/2024"]
-    assert passing("2024-02", column, habits_of(column) | habits_of(["25/01/2024"])) == column[:1]
+    assert (
+        passing("2024-02", column, conventions_of(column) | conventions_of(["25/01/2024"]))
+        == column[:1]
+    )
 
 
 def test_a_bound_of_the_wrong_type_is_refused():

@@ -9,7 +9,7 @@ import pytest
 
 from lattiq.errors import LattiqError
 from lattiq.speech.options import DecodeOptions
-from lattiq.speech.recognition import system_for
+from lattiq.speech.systems import system_for
 from tests.commands import LATTIQ, lattiq
 
 
@@ -73,13 +73,16 @@ def test_options_that_cannot_work_are_refused(whisper_models, tmp_path, monkeypa
             system_for(DecodeOptions(**options), lang)
 
 
-def test_the_recipe_follows_the_weights_and_not_their_place(whisper_models, tmp_path):
+def test_the_recipe_follows_the_files_and_not_their_place(whisper_models, tmp_path):
     moved = shutil.copytree(whisper_models / "base", tmp_path / "m", copy_function=os.symlink)
     here = system_for(DecodeOptions(model=whisper_models / "base"))
     there = system_for(DecodeOptions(model=moved, device="cuda"), "pt-BR")
     assert (there.recipe, there.language, there.resources) == (here.recipe, "pt", {"GPU": 1})
     assert here.resources == {}
     assert system_for(DecodeOptions(model=whisper_models / "tiny.en")).recipe != here.recipe
+    settings = json.loads((moved / "config.json").read_text()) | {"suppress_ids": []}
+    replaced("config.json", json.dumps(settings).encode())(moved)
+    assert system_for(DecodeOptions(model=moved)).recipe != here.recipe
 
 
 class Hub(BaseHTTPRequestHandler):

@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
+from lattiq.base.file_head import MAX_JSON_CHARACTERS, FileHead, read_json
 from lattiq.base.files import PathLike, open_binary
-from lattiq.base.sample import MAX_JSON_CHARACTERS, Sample, read_json
 from lattiq.errors import InputError
 from lattiq.lattice.formats.common import ReadOptions
 from lattiq.lattice.formats.transcripts.building import transcript_of
@@ -63,7 +63,7 @@ def is_transcript(values: Sequence[Any]) -> bool:
 
 
 def read(path: PathLike, options: ReadOptions) -> Iterator[Transcript]:
-    values = read_json(path, _lossy_text(path) if b'"systeminfo"' in Sample(path).head else None)
+    values = read_json(path, _lossy_text(path) if b'"systeminfo"' in FileHead(path).data else None)
     try:
         parse = _parser(values, is_expected=True)
         if parse is None:

@@ -14,8 +14,16 @@ from lattiq.base.options import stamp_of
 from lattiq.jobs.backlog import Batch, stamp_at
 from lattiq.jobs.inputs import Kind
 from lattiq.jobs.sources import by_content
+from lattiq.storage.document_table import (
+    Columns,
+    DocumentTable,
+    Hashes,
+    among,
+    by_id,
+    by_source,
+    hashes_of,
+)
 from lattiq.storage.documents import Description
-from lattiq.storage.roster import Columns, Hashes, Roster, among, by_id, by_source, hashes_of
 
 # What a manifest may say of an input, besides its id.
 GIVEN = ("start", "end", "channel", "speaker", "metadata")
@@ -31,7 +39,7 @@ def given_of(description: Description) -> Iterator[object]:
 
 
 def mark_done(
-    roster: Roster,
+    table: DocumentTable,
     batches: Sequence[Batch],
     recipes: Mapping[Kind, str],
     speakers: Mapping[str, str] | None,
@@ -40,14 +48,14 @@ def mark_done(
 ) -> Bools:
     """Take from `pending` the inputs that are stored just as they are now, without opening any.
 
-    Returns which of the roster's places they account for. What this misses is looked at closely.
+    Returns which of the table's places they account for. What this misses is looked at closely.
     """
-    eligible = roster.live()
+    eligible = table.live()
     accounted = np.zeros_like(eligible)
     if not eligible.any():
         return accounted
     if len(spared := hashes_of(unfinished)):
-        eligible &= ~among(roster.hashes(by_source), spared)
+        eligible &= ~among(table.hashes(by_source), spared)
     groups: dict[tuple[bool, bool], list[tuple[Batch, Bools, Hashes]]] = {}
     for batch in batches:
         columns, is_file = batch.columns.get(), batch.kind is not Kind.AUDIO
@@ -60,11 +68,11 @@ def mark_done(
             chosen = (has_id == is_named) & batch.wanted
             groups.setdefault((is_file, is_named), []).append((batch, chosen, hashes))
     if speakers is not None:
-        eligible &= roster.hashes(partial(_has_speaker, speakers)) != 0
+        eligible &= table.hashes(partial(_has_speaker, speakers)) != 0
     if language:
-        eligible &= roster.hashes(partial(_is_in, language)) != 0
+        eligible &= table.hashes(partial(_is_in, language)) != 0
     for shape, own in groups.items():
-        stored = roster.hashes(partial(_state, *shape, speakers is None))
+        stored = table.hashes(partial(_state, *shape, speakers is None))
         known = np.sort(stored[eligible])
         for batch, chosen, hashes in own if len(known) else ():
             is_done = known[np.searchsorted(known, hashes).clip(max=len(known) - 1)] == hashes
@@ -90,7 +98,7 @@ def _is_in(language: str, columns: Columns) -> Iterable[Hashable]:
     return (each in (None, language) for each in columns["language"])
 
 
-def missing(roster: Roster, accounted: Bools, arguments: Sequence[PathLike]) -> list[str]:
+def missing(table: DocumentTable, accounted: Bools, arguments: Sequence[PathLike]) -> list[str]:
     """Return the ids of the documents whose files were in the named folders, and are not now."""
     before_wildcards = (re.sub(r"[^/\\]*[*?[].*", "", str(each)) or "." for each in arguments)
     roots = {absolute(each) for each in (*before_wildcards, *arguments)}
@@ -101,29 +109,29 @@ def missing(roster: Roster, accounted: Bools, arguments: Sequence[PathLike]) -> 
         return path in roots or (folder != path and is_named(folder))
 
     stamp = lru_cache(maxsize=1024)(stamp_at)
-    others = (row.description for row in roster.rows(np.flatnonzero(~accounted)))
+    others = (row.description for row in table.rows(np.flatnonzero(~accounted)))
     return [each.id for each in others if is_named(each.path) and not stamp(each.path)]
 
 
-def lacking(roster: Roster, other: Roster) -> tuple[int, str] | None:
+def lacking(table: DocumentTable, other: DocumentTable) -> tuple[int, str] | None:
     """Count the documents that only the other pass has, and name one."""
-    is_held = among(other.hashes(by_id), roster.hashes(by_id)[roster.live()])
+    is_held = among(other.hashes(by_id), table.hashes(by_id)[table.live()])
     places = np.flatnonzero(other.live() & ~is_held)
     return next(((len(places), row.description.id) for row in other.rows(places[:1])), None)
 
 
-def twins(roster: Roster, new: Hashes) -> list[tuple[str, str]]:
+def twins(table: DocumentTable, new: Hashes) -> list[tuple[str, str]]:
     """Pair a source's path with an earlier source of the same content, where either is new."""
-    sources, live = roster.hashes(by_source, by_content), np.flatnonzero(roster.live())
+    sources, live = table.hashes(by_source, by_content), np.flatnonzero(table.live())
     places = np.sort(live[np.unique(sources[live], return_index=True)[1]])
-    contents = roster.hashes(by_content)[places]
+    contents = table.hashes(by_content)[places]
     _, firsts, groups = np.unique(contents, return_index=True, return_inverse=True)
     originals = places[firsts[groups]]
     is_new = among(sources[places], new) | among(sources[originals], new)
     is_twin = (originals != places) & is_new
     copies, originals = places[is_twin], originals[is_twin]
     needed = np.union1d(copies, originals)
-    described = ((row.description.path, row.description.source) for row in roster.rows(needed))
+    described = ((row.description.path, row.description.source) for row in table.rows(needed))
     at = dict(zip(needed.tolist(), described, strict=True))
     pairs = zip(copies.tolist(), originals.tolist(), strict=True)
     return [(at[copy][0], at[original][1]) for copy, original in pairs]

@@ -12,13 +12,13 @@ from lattiq.jobs.inputs import Finder, Input, Kind, require_some
 from lattiq.jobs.report import Report
 from lattiq.lattice.formats import ReadOptions
 from lattiq.speech.audio import channel_count
-from lattiq.speech.recognition import System
+from lattiq.speech.systems import System
 
 Inputs = PathLike | Iterable[PathLike]
 
 
 @dataclass
-class Intake:
+class InputSet:
     """A job's inputs, and how they are to be read."""
 
     arguments: Sequence[PathLike]
@@ -40,7 +40,7 @@ def find_inputs(
     read: ReadOptions | None = None,
     lang: str | None = None,
     assume: Kind | None = None,
-) -> Intake:
+) -> InputSet:
     arguments = [inputs] if isinstance(inputs, str | OsPath) else list(inputs)
     finder = Finder(report, is_ctc=system.reads_emissions, assume=assume, read=read, lang=lang)
     others = []
@@ -61,7 +61,7 @@ def find_inputs(
         report.notes.append(f"passed over {len(others):,} inputs of other kinds, such as {example}")
     if not batches:
         require_some([], report, " or ".join(kind.value for kind in Kind if kind in kinds))
-    return Intake(arguments, batches, system, read or ReadOptions(), lang)
+    return InputSet(arguments, batches, system, read or ReadOptions(), lang)
 
 
 def _each_channel(inputs: Iterable[Input]) -> Iterator[Input]:

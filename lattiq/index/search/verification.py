@@ -15,7 +15,7 @@ from lattiq.base.arrays import Array, Bools, Longs
 from lattiq.index.query.automata import Expression, nodes
 from lattiq.index.query.syntax import Phrase, Query
 from lattiq.index.query.word_sets import Everything, fingerprint
-from lattiq.index.query.writing import NEIGHBOURS, Written, figures_of, is_written_so
+from lattiq.index.query.written_forms import NEIGHBOURS, Written, figures_of, is_written_so
 from lattiq.index.search.plan import operands
 from lattiq.index.segments.segment import Excerpt, Search, Segment
 from lattiq.index.segments.spans import Spans
@@ -29,7 +29,7 @@ _STEPS_PER_READING = 200
 _TAIL_BYTES = 6
 
 
-def proofread(segment: Segment, spans: Spans, expression: Expression, search: Search) -> Spans:
+def verified(segment: Segment, spans: Spans, expression: Expression, search: Search) -> Spans:
     if not spans.size:
         return spans
     written = [node for node in nodes(expression) if isinstance(node, Written)]
@@ -43,7 +43,7 @@ def proofread(segment: Segment, spans: Spans, expression: Expression, search: Se
     is_doubtful = _is_doubtful(segment, spans, is_numeric, signed)
     if not (doubtful := spans.rows(is_doubtful)).size:
         return spans
-    keys = _likeness(segment, doubtful, is_numeric) if segment.kind == "text" else None
+    keys = _group_keys(segment, doubtful, is_numeric) if segment.kind == "text" else None
     _, chosen, groups = np.unique(
         np.arange(doubtful.size) if keys is None else keys, return_index=True, return_inverse=True
     )
@@ -98,7 +98,7 @@ def _is_doubtful(segment: Segment, spans: Spans, is_numeric: Bools, signed: set[
     return found
 
 
-def _likeness(segment: Segment, spans: Spans, is_numeric: Bools) -> Longs:
+def _group_keys(segment: Segment, spans: Spans, is_numeric: Bools) -> Longs:
     """Group matches in text by their pieces, any numbers near them, and what stands just before."""
     take, limit = segment.file.take, int(segment.bounds[-1])
     columns = [spans.ends - spans.starts]

@@ -1,4 +1,4 @@
-"""Outlives a driver to remove its Ray: `python janitor.py FOLDER PID...`, until its input closes.
+"""Outlives a driver to remove its Ray: `python reaper.py FOLDER PID...`, until its input closes.
 
 After `kill -9` of the driver, Ray's agents linger for a minute and its folder for good.
 """

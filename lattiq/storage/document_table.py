@@ -48,7 +48,7 @@ def among(hashes: Hashes, wanted: Hashes) -> Bools:
     return found
 
 
-class Roster:
+class DocumentTable:
     """Keeps the listings compressed, and an array of hashes for each key that it is asked by.
 
     A document's place is its number in those arrays. Rows come as the catalog has them now, but

@@ -44,13 +44,13 @@ class Rows(NamedTuple):
         return Rows._make(column[rows] for column in self)
 
 
-class Tally(NamedTuple):
+class FacetCounts(NamedTuple):
     kinds: Rows
     forms: Rows
     columns: dict[str, Rows]
 
     @classmethod
-    def joined(cls, parts: "Sequence[Tally]") -> "Tally":
+    def joined(cls, parts: "Sequence[FacetCounts]") -> "FacetCounts":
         names = {name for part in parts for name in part.columns}
         return cls(
             Rows.joined([part.kinds for part in parts]),
@@ -59,29 +59,31 @@ class Tally(NamedTuple):
         )
 
 
-def tally(part: LiveSegment, plan: Execution, columns: Sequence[str], has_forms: bool) -> Tally:
-    segment, spans = part.segment, part.all_hits(plan)
+def facet_counts(
+    part: LiveSegment, execution: Execution, columns: Sequence[str], has_forms: bool
+) -> FacetCounts:
+    segment, spans = part.segment, part.all_hits(execution)
     if not spans.size:
-        return Tally.joined([])
+        return FacetCounts.joined([])
     documents, weights = segment.documents_of(spans), weights_of(spans)
-    plan.budget.spend(spans.size)
+    execution.budget.spend(spans.size)
     by_document = summed(documents, weights, segment.size)
     by_document[:, DOCUMENTS] = by_document[:, HITS] > 0
     forms = Rows.joined([])
     if has_forms:
-        names, numbers = forms_of(segment, spans, plan.budget)
+        names, numbers = forms_of(segment, spans, execution.budget)
         forms = Rows.of(names, _by_code(numbers, documents, weights, len(names)))
     found = {}
     for column in columns:
-        values = values_of(segment, column, plan.plan)
-        if isinstance(segment, SpeechSegment) and len(values.voice_codes):
-            counts = _by_voice(segment, values, spans, weights)
+        values = values_of(segment, column, execution.plan)
+        if isinstance(segment, SpeechSegment) and len(values.turn_codes):
+            counts = _by_turn(segment, values, spans, weights)
         else:
             counts = summed(values.codes, by_document[values.owners], len(values.labels))
         rows = Rows(values.labels, values.identities, values.places, counts)
         found[column] = rows.chosen(counts[:, HITS] > 0)
     kinds = Rows.of([segment.kind], by_document.sum(0, keepdims=True))
-    return Tally(kinds, forms.chosen(forms.labels != ""), found)
+    return FacetCounts(kinds, forms.chosen(forms.labels != ""), found)
 
 
 def weights_of(spans: Spans) -> Doubles:
@@ -100,24 +102,24 @@ def _by_code(codes: Array, documents: Array, weights: Array, size: int) -> Doubl
     return counts
 
 
-def _by_voice(segment: SpeechSegment, values: Values, spans: Spans, weights: Doubles) -> Doubles:
+def _by_turn(segment: SpeechSegment, values: Values, spans: Spans, weights: Doubles) -> Doubles:
     """As a filter has it: a hit is its turn's speaker's, or outside turns the column's.
 
     A document that qualifies without a hit counts once for everyone who speaks in it.
     """
     turns, size, documents = segment.turns, len(values.labels), segment.documents_of(spans)
     is_bare = spans.starts == spans.ends
-    voices = np.where(is_bare, -1, turns.speakers_at(spans.starts, spans.ends))
-    is_voiced, is_left = voices >= 0, (voices < 0) & ~is_bare
+    turn_speakers = np.where(is_bare, -1, turns.speakers_at(spans.starts, spans.ends))
+    is_voiced, is_left = turn_speakers >= 0, (turn_speakers < 0) & ~is_bare
     left, bare = (summed(documents[m], weights[m], segment.size) for m in (is_left, is_bare))
     turn_owners = segment.bounds.searchsorted(turns.starts, "right") - 1
     present = np.union1d(
-        turn_owners * size + values.voice_codes[turns.speakers], values.owners * size + values.codes
+        turn_owners * size + values.turn_codes[turns.speakers], values.owners * size + values.codes
     )
     codes, owners, counts = (
         np.concatenate(each)
         for each in zip(
-            (values.voice_codes[voices[is_voiced]], documents[is_voiced], weights[is_voiced]),
+            (values.turn_codes[turn_speakers[is_voiced]], documents[is_voiced], weights[is_voiced]),
             (values.codes, values.owners, left[values.owners]),
             (present % size, present // size, bare[present // size]),
             strict=True,

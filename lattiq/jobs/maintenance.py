@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from lattiq.errors import LattiqError, is_disk_full
 from lattiq.jobs import indexing
-from lattiq.jobs.healing import absent, heal, rewritten
 from lattiq.jobs.job import Job
+from lattiq.jobs.repair import absent, rewritten, salvage
 from lattiq.storage.catalog import SPEECH, TEXT, Change, deletions
 from lattiq.storage.documents import Description
 from lattiq.storage.manifest import JOURNAL
@@ -35,7 +35,7 @@ def delete(job: Job, ids: set[str], forever: bool) -> None:
             found[TEXT if pass_name == TEXT else SPEECH, name] = each.description
     # First passes last: a later one may be out of date about a document's source.
     for pass_name in (TEXT, *sorted(catalog.passes, key=lambda n: not catalog.passes[n].parent)):
-        rows = job.roster(pass_name).with_ids(ids)
+        rows = job.table(pass_name).with_ids(ids)
         changes += deletions(rows.values())
         kind = TEXT if pass_name == TEXT else SPEECH
         found |= {(kind, name): row.description for name, row in rows.items()}
@@ -73,7 +73,7 @@ def _purge(job: Job) -> None:
     """Write the shards and segments that hold deleted documents again, without them."""
     catalog = job.writer.catalog
     if any(each.deleted for each in catalog.shards.values()):
-        heal(job)
+        salvage(job)
     for shard in [each for each in catalog.shards.values() if each.deleted]:
         job.writer.commit(rewritten(job.writer.store, catalog, shard)[0])
     indexing.rebuild(job, [each for each in catalog.segments.values() if each.deleted])

@@ -6,7 +6,7 @@ from lattiq.base.tables import heap_pop, heap_push
 from lattiq.index.query.word_acceptor import WordAcceptor
 from lattiq.index.segments.columns import read, read_soon
 from lattiq.index.segments.scratch import FULL
-from lattiq.index.segments.vocabulary import WordTable
+from lattiq.index.segments.vocabulary import VocabularyTable
 from lattiq.index.text.factor_automaton import TOKENS_PER_MARK, FactorAutomaton, Workspace, walk
 
 # What is wanted of a search, if not so many of the first hits.
@@ -21,13 +21,18 @@ _AHEAD = 16
 def search_text(
     work: Workspace,
     text: FactorAutomaton,
-    table: WordTable,
+    table: VocabularyTable,
     acceptor: WordAcceptor,
     allowed: Bools,
     max_steps: int,
     wanted: int,
 ) -> int:
-    """Return how many ranges were `found`, first `starts` kept, or `documents` counted."""
+    """Return how many ranges were `found`, first `starts` kept, or `documents` counted.
+
+    The query is walked together with the factor automaton, at a binary search for each arc, so a
+    count does not grow with the hits. It stops past `max_steps`, or returns `FULL` if `work` is too
+    small.
+    """
     walk(text, table, acceptor, work, max_steps)
     tally = work.tally[0]
     if tally.is_full:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from lattiq.jobs.backlog import stamp_at
 from lattiq.jobs.report import Report
 from lattiq.storage.catalog import SPEECH, TEXT, Change, Pass, Remainder, Shard, addition, deletions
+from lattiq.storage.document_table import DocumentTable, by_source
 from lattiq.storage.documents import Description, Row
 from lattiq.storage.listings import Listing, listing_content
-from lattiq.storage.roster import Roster, by_source
 from lattiq.storage.writer import Writer
 from lattiq.workers.tasks import Failure, Item, Outcome, duplicate
 
@@ -23,10 +23,14 @@ class _Commit:
     kept: dict[str, int] = field(default_factory=lambda: defaultdict(int))  # by new shard
 
 
-class Landing:
-    def __init__(self, writer: Writer, report: Report, target: Pass, roster: Roster | None) -> None:
-        """Files need the pass's `roster`, since their ids are known only once they are read."""
-        self._writer, self._report, self.target, self._roster = writer, report, target, roster
+class Committer:
+    """One stage's commits. A file's ids are known only once it is read, so they can clash here."""
+
+    def __init__(
+        self, writer: Writer, report: Report, target: Pass, table: DocumentTable | None
+    ) -> None:
+        """`table` has the pass's documents. It is needed if the inputs are files, and else None."""
+        self._writer, self._report, self.target, self._table = writer, report, target, table
         self._kind = TEXT if target.name == TEXT else SPEECH
         self._refused: dict[str, tuple[Item, list[str]]] = {}  # by source, with the ids
         self._failures: dict[str, list[tuple[int, Failure]]] = {}
@@ -35,14 +39,14 @@ class Landing:
         """Return how many documents were added."""
         commit, catalog = _Commit(), self._writer.catalog
         self._report.kept_out += outcome.kept_out
-        if self._roster is None:
+        if self._table is None:
             self._report.failures += [each for own in outcome.failures.values() for _, each in own]
             replaced = {item.description.id: item.replaces for item in items}
             for shard in outcome.shards:
                 for row in self._rows(shard):
                     self._keep(commit, row, replaced.get(row.description.id))
         else:
-            self._place_files(commit, self._roster, items, outcome)
+            self._place_files(commit, self._table, items, outcome)
         shards = [each for each in outcome.shards if commit.kept[each.name]]
         idle = {each.name for each in outcome.shards if not commit.kept[each.name]}
         is_known = self._kind == TEXT or catalog.passes.get(self.target.name) == self.target
@@ -52,8 +56,8 @@ class Landing:
         ]
         gone = deletions(row for row in commit.gone if row.shard not in idle)
         self._writer.commit([*added, *gone, *commit.changes])
-        if self._roster:
-            self._roster.extend(shards)
+        if self._table:
+            self._table.extend(shards)
         for shard in outcome.shards:
             for file in shard.files() if shard.name in idle else ():
                 self._writer.store.remove(file.name)
@@ -61,9 +65,9 @@ class Landing:
 
     def worth_another_try(self) -> list[Item]:
         """Return the files that were refused an id which a later file has since given up."""
-        if self._roster is None:
+        if self._table is None:
             return []
-        held = self._roster.with_ids(name for _, own in self._refused.values() for name in own)
+        held = self._table.with_ids(name for _, own in self._refused.values() for name in own)
         freed = [source for source, (_, own) in self._refused.items() if set(own) - held.keys()]
         return [self._refused.pop(source)[0] for source in freed]
 
@@ -91,52 +95,60 @@ class Landing:
             news.append(new.id)
 
     def _place_files(
-        self, commit: _Commit, roster: Roster, items: Sequence[Item], outcome: Outcome
+        self, commit: _Commit, table: DocumentTable, items: Sequence[Item], outcome: Outcome
     ) -> None:
+        """Decide which of the documents that were read from files stay, and what they replace."""
         files = {item.description.source: item for item in items}
         made = defaultdict(set)
         for shard in outcome.shards:
             for row in self._rows(shard):
                 made[row.description.source].add(row.description.id)
-        removed = self._absent(commit, roster, files, made, outcome)
-        placed, counted = dict[str, Row](), Counter[str]()
-        outbid = set[str]()
+        removed = self._absent(commit, table, files, made, outcome)
         for source in files:
             self._failures.pop(source, None)
         self._failures |= {source: list(own) for source, own in outcome.failures.items()}
+
+        placed: dict[str, Row] = {}  # by this commit, in case a later file of it has the same id
+        superseded: set[str] = set()  # the sources that another has taken an id from
+        positions = Counter[str]()
         for shard in outcome.shards:
             rows = list(self._rows(shard))
-            held = roster.with_ids(row.description.id for row in rows)
+            held = table.with_ids(row.description.id for row in rows)
             for row in rows:
                 new = row.description
                 old = placed.get(new.id) or (None if new.id in removed else held.get(new.id))
-                position = counted[new.source]
-                counted[new.source] += 1
                 if old and old.description == new:
                     commit.gone.append(row)
                 elif old and not _may_replace(old.description, new):
-                    self._refused.setdefault(new.source, (files[new.source], []))[1].append(new.id)
-                    failures = self._failures.setdefault(new.source, [])
-                    failures.append((position, clash(new, old.description)))
+                    self._refuse(files[new.source], new, old.description, positions[new.source])
                     commit.gone.append(row)
                 else:
-                    is_moved = new.id in removed or (old and old.description.source != new.source)
                     if old and old.description.source != new.source:
-                        outbid.add(old.description.source)
+                        superseded.add(old.description.source)
+                        self._report.moved.append(new.id)
+                    elif new.id in removed:
+                        self._report.moved.append(new.id)
                     self._keep(commit, row, old or removed.pop(new.id, None))
-                    self._report.moved += [new.id] if is_moved else []
-                    placed |= {new.id: row} if len(made) > 1 else {}
+                    if len(made) > 1:
+                        placed[new.id] = row
+                positions[new.source] += 1
+
         commit.gone += removed.values()
         self._report.removed += removed
         commit.changes += self._remainders(files, made, outcome)
         # Should a file that lost rows in its absence come back, it is not all there.
-        again = (Remainder(self.target.name, source, try_again=True) for source in sorted(outbid))
-        commit.changes += map(addition, again)
+        for source in sorted(superseded):
+            commit.changes.append(addition(Remainder(self.target.name, source, try_again=True)))
+
+    def _refuse(self, file: Item, new: Description, owner: Description, position: int) -> None:
+        _, ids = self._refused.setdefault(new.source, (file, []))
+        ids.append(new.id)
+        self._failures.setdefault(new.source, []).append((position, clash(new, owner)))
 
     def _absent(
         self,
         commit: _Commit,
-        roster: Roster,
+        table: DocumentTable,
         files: Iterable[str],
         made: dict[str, set[str]],
         outcome: Outcome,
@@ -158,7 +170,7 @@ class Landing:
             if each.pass_name == self.target.name and is_absent(each.description):
                 commit.changes.append({"forget": [each.pass_name, each.description.id]})
                 self._report.removed.append(each.description.id)
-        rows = roster.matching(by_source, whole)
+        rows = table.matching(by_source, whole)
         return {row.description.id: row for row in rows if is_absent(row.description)}
 
     def _remainders(

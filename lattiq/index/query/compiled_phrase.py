@@ -19,7 +19,7 @@ MAX_CUTS = 32
 _MAX_MEASURED_LENGTH = 256
 
 
-class Acceptor:
+class CompiledPhrase:
     """Raises `BudgetExceeded` if the automaton would be too large."""
 
     def __init__(self, expression: Expression, dictionary: Dictionary) -> None:

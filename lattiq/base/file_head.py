@@ -20,15 +20,15 @@ _BETWEEN_VALUES = re.compile(r"[\s,\ufeff]*")
 _DECODER = json.JSONDecoder(strict=False)
 
 
-class Sample:
+class FileHead:
     """Raises `InputError` if the file cannot be opened."""
 
     def __init__(self, path: PathLike) -> None:
         self.path, self.suffix = path, suffix_of(path)
         with open_binary(path) as stream:
-            self.head = stream.read(_HEAD_BYTES)
-        self.is_whole = len(self.head) < _HEAD_BYTES
-        self.text = self._decoded(self.head)
+            self.data = stream.read(_HEAD_BYTES)
+        self.is_whole = len(self.data) < _HEAD_BYTES
+        self.text = self._decoded(self.data)
         self.looks_like_json = _JSON_OPENING.match(self.text) is not None
 
     @cached_property

@@ -7,8 +7,8 @@ from dataclasses import replace
 from lattiq.base.progress import Progress
 from lattiq.errors import InputError, LattiqError
 from lattiq.jobs import indexing
-from lattiq.jobs.identity import names_for
 from lattiq.jobs.job import Job
+from lattiq.jobs.naming import names_for
 from lattiq.storage import Snapshot
 from lattiq.storage.catalog import (
     TEXT,
@@ -74,7 +74,7 @@ def losses(catalog: Catalog, location: str) -> list[Failure]:
     ]
 
 
-def heal(job: Job, *, thorough: bool = False) -> None:
+def salvage(job: Job, *, thorough: bool = False) -> None:
     """Leave only whole shards, each with a listing, and note which segments are damaged."""
     store, catalog = job.writer.store, job.writer.catalog
     files = list(catalog.files())
@@ -94,7 +94,7 @@ def heal(job: Job, *, thorough: bool = False) -> None:
 
 def repair(job: Job) -> None:
     store, catalog = job.writer.store, job.writer.catalog
-    heal(job, thorough=True)
+    salvage(job, thorough=True)
     with job.stage("index", None) as stage:
         segments = [
             catalog.segments[name] for name in sorted(job.damaged & catalog.segments.keys())

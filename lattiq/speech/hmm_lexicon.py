@@ -9,7 +9,7 @@ from lattiq.speech.pronunciation import Pronouncer
 from lattiq.speech.sphinx import default_dictionary, default_model
 
 
-class Voice:
+class HmmLexicon:
     def __init__(self, model: PathLike | None = None, dictionary: PathLike | None = None) -> None:
         loaded: tuple[AcousticModel, Dictionary | None]
         loaded = (default_model(), None) if model is None else load_model(model)

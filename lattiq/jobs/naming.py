@@ -8,8 +8,8 @@ import numpy as np
 
 from lattiq.base.files import suffix_of
 from lattiq.jobs.inputs import Input
+from lattiq.storage.document_table import Hashes, hashes_of
 from lattiq.storage.documents import Description
-from lattiq.storage.roster import Hashes, hashes_of
 
 
 def names_for(description: Description) -> Iterator[str]:
