@@ -22,11 +22,9 @@ KINDS = {
 
 def main():
     is_dev, rows = sys.argv[1:] == ["dev"], []
-    speakers, texts, held_out = (
-        pairs(SPEECH / "utt2spk"),
-        pairs(SPEECH / "text"),
-        DEV if is_dev else TEST,
-    )
+    speakers = pairs(SPEECH / "utt2spk")
+    texts = pairs(SPEECH / "text")
+    held_out = DEV if is_dev else TEST
     references = {id: text for id, text in texts.items() if speakers[id] in held_out}
     for kind, options in list(KINDS.items())[: 2 if is_dev else None]:
         model, collection = WORK / "acoustic.model", fresh("acoustic")

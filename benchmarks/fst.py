@@ -46,7 +46,8 @@ def build_machines():
 
     trigram = lm.load(default_lm())
     grammar, words = trigram.pruned(3e-7).acceptor()
-    label_of, backoff = {word: label for label, word in enumerate(words)}, len(words)
+    label_of = {word: label for label, word in enumerate(words)}
+    backoff = len(words)
     dictionary = read_dictionary(default_dictionary())
     phones = {
         p: i

@@ -39,7 +39,8 @@ def planning():
         lines = (f"clip-{n},{files[n % len(files)]},0,1,{n // 20}\n" for n in range(count))
         (WORK / "many.csv").write_text("".join(["id,path,start,end,speaker\n", *lines]))
         command = [sys.executable, "-c", PLANNING, WORK / "many.csv"]
-        first, again = run(*command, fresh("many")), run(*command, WORK / "many")
+        first = run(*command, fresh("many"))
+        again = run(*command, WORK / "many")
         figures = (count, first.cpu, first.peak_bytes / 1e6, again.cpu, again.peak_bytes / 1e6)
         rows.append([f"{each:,.0f}" for each in figures])
     print_table(["Inputs", "CPU seconds", "Peak MB", "Again, seconds", "Peak MB"], rows)

@@ -96,7 +96,8 @@ def phrasing():
     """Every fourth speaker is held out."""
     listed = list(corpora.read_prosody(DATA / "prosody/dev.txt.gz"))
     unseen = sorted({each.speaker for each in listed})[::4]
-    model, rows = Phrasing.train(each for each in listed if each.speaker not in unseen), []
+    model = Phrasing.train(each for each in listed if each.speaker not in unseen)
+    rows = []
     for each in (each for each in listed if each.speaker in unseen):
         at_marks = ["2" if following is None else "0" for following in [*each.boundaries[1:], None]]
         rows += [
@@ -141,7 +142,8 @@ def phones():
             phoneme: each.most_common(1)[0][0].replace(DELETED, "")
             for phoneme, each in counts.items()
         }
-        model, references = Realization.train(seen), [" ".join(narrow) for _, narrow in unseen]
+        model = Realization.train(seen)
+        references = [" ".join(narrow) for _, narrow in unseen]
         ours = jiwer.wer(references, [" ".join(model.realize(broad)) for broad, _ in unseen])
         rule = jiwer.wer(
             references, [" ".join(usual.get(p, p) for p in broad) for broad, _ in unseen]
@@ -154,7 +156,8 @@ def diacritics():
     texts = [
         each.text for each in corpora.read_treebank(DATA / "treebanks/es_gsd-ud-dev.conllu.gz")
     ]
-    model, unseen = Diacritics.train(text for i, text in enumerate(texts) if i % 5), texts[::5]
+    model = Diacritics.train(text for i, text in enumerate(texts) if i % 5)
+    unseen = texts[::5]
     bare = list(map(without_accents, unseen))
     yield (
         "Words with the right accents",

@@ -34,7 +34,8 @@ def main():
     )
     options = ["-o", path, "--order", 4, "--tokenized", "--workers", 1]
     run(*LATTIQ, "lm", "train", SPEECH / "text", *options)
-    usage, model = run(*LATTIQ, "lm", "train", text, *options), lm.load(path)
+    usage = run(*LATTIQ, "lm", "train", text, *options)
+    model = lm.load(path)
     print(f"{model}: {usage.cpu:.1f} s of CPU, {usage.peak_bytes / 1e6:,.0f} MB at most")
     print(f"{path.stat().st_size / 1e6:.0f} MB on disk")
     print(model.perplexity(each.lower() for each in pairs(SPEECH / "text").values()))

@@ -24,7 +24,8 @@ from tests.api.browser import Page, chromium
 from tests.storage.collections import make_collection
 
 FLAGS = dict(each[2:].split("=") for each in sys.argv[1:] if each.startswith("--"))
-HOURS, DOCUMENTS = float(FLAGS.get("hours", 3)), int(FLAGS.get("documents", 100_000))
+HOURS = float(FLAGS.get("hours", 3))
+DOCUMENTS = int(FLAGS.get("documents", 100_000))
 ONE = SPEECH / "audio" / "19-198-0001.flac"
 
 # Each returns milliseconds, by the browser's own clock.
@@ -94,7 +95,8 @@ def long_recording(ending, copies):
 
 def listening():
     (one := Collection(fresh("page-one"), workers=1)).decode([ONE])
-    [(_, lattice)], seconds = one.lattices(), soundfile.info(ONE).duration
+    [(_, lattice)] = one.lattices()
+    seconds = soundfile.info(ONE).duration
     copies = math.ceil(3600 * HOURS / seconds)
     long = concatenate(replace(lattice, times=lattice.times + n * seconds) for n in range(copies))
     audio = {ending: long_recording(ending, copies) for ending in ("wav", "mp3", "m4a")}

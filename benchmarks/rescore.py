@@ -34,9 +34,11 @@ def exact():
 
     model = lm.load(default_lm())
     grammar, words = model.acceptor()
-    grammar, label_of = theirs(grammar).arcsort(), {word: n for n, word in enumerate(words)}
+    grammar = theirs(grammar).arcsort()
+    label_of = {word: n for n, word in enumerate(words)}
     paths = sorted((SPEECH / "pocketsphinx" / "lattices").iterdir())
-    lattices, acceptors = [each[1] for path in paths for each in read_lattices(path)], []
+    lattices = [each[1] for path in paths for each in read_lattices(path)]
+    acceptors = []
     for each in lattices:
         labels = np.array([label_of.get(word, 0) for word in each.vocabulary])[each.labels]
         finals = np.append(np.full(each.num_states - 1, np.inf), 0)

@@ -38,7 +38,8 @@ import numpy as np
 from lattiq.storage import Snapshot
 
 SETTINGS = dict(each[2:].split("=") for each in sys.argv[1:] if "=" in each)
-HOURS, CACHE = int(SETTINGS.get("hours", 1000)), Path(SETTINGS.get("cache", WORK)).absolute()
+HOURS = int(SETTINGS.get("hours", 1000))
+CACHE = Path(SETTINGS.get("cache", WORK)).absolute()
 RELEASE, ROOT = "e7fcc3b", Path(__file__).resolve().parents[1]
 WORDS_AN_HOUR, ARCS_AN_HOUR, SEGMENTS = 10_000, 47_000, 20
 CLIENTS, SERVING_SECONDS = 16, min(HOURS // 2, 20)
@@ -81,7 +82,8 @@ def lattiq(is_old, hours, *arguments, arcs_an_hour=ARCS_AN_HOUR):
 
 def made_up(hours, is_old):
     """The first release imports the lattices, and this one indexes a copy again."""
-    folder, making = CACHE / f"made-up-{hours}-{'old' if is_old else 'new'}", CACHE / "making"
+    folder = CACHE / f"made-up-{hours}-{'old' if is_old else 'new'}"
+    making = CACHE / "making"
     if not folder.is_dir():
         source = None if is_old else made_up(hours, True)
         shutil.rmtree(making, ignore_errors=True)
@@ -107,7 +109,8 @@ def running_words(hours):
 
 def queries_from(words, phrases=500):
     """Return distinct queries: some to warm up with, the commonest words, and pairs of words."""
-    rng, common = random.Random(1), [word for word, _ in Counter(words).most_common(200)]
+    rng = random.Random(1)
+    common = [word for word, _ in Counter(words).most_common(200)]
     places = rng.sample(range(len(words) - 1), min(3 * phrases, len(words) - 1))
     drawn = list(dict.fromkeys(f'"{words[at]} {words[at + 1]}"' for at in places))
     rng.shuffle(common)

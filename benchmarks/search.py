@@ -44,7 +44,8 @@ writer.wait_merging_threads()
 def lemmas():
     rows, tool = [], (sys.executable, TOOLS / "lemma_search.py")
     for language in "en", "de", "ru", "es", "fi":
-        [treebank], folder = DATA.glob(f"treebanks/{language}_*dev*"), fresh("lemmas")
+        [treebank] = DATA.glob(f"treebanks/{language}_*dev*")
+        folder = fresh("lemmas")
         run(*tool, "prepare", treebank, folder)
         run(*LATTIQ, "run", folder / "docs.jsonl", "-o", folder / "c", "--lang", language)
         options = ["--queries", folder / "queries.txt", "--json", "--limit", 0]
@@ -61,10 +62,8 @@ def names():
     from lattiq.speech.sphinx import default_lm
 
     said = {name: set(text.lower().split()) for name, text in pairs(SPEECH / "text").items()}
-    unknown, searcher = (
-        set().union(*said.values()) - set(lm.load(default_lm()).words),
-        Searcher(talks()),
-    )
+    unknown = set().union(*said.values()) - set(lm.load(default_lm()).words)
+    searcher = Searcher(talks())
     found = sum(
         any(word in said[hit.doc] for hit in searcher.search(word).hits) for word in unknown
     )
@@ -126,7 +125,8 @@ def chosen_books():
 
 def text():
     """Both releases store and index the books, and find exact phrases in them."""
-    texts, rows = [path.read_text("utf-8") for path in chosen_books()], []
+    texts = [path.read_text("utf-8") for path in chosen_books()]
+    rows = []
     queries = phrases(texts, 4, 100), phrases(texts, 2), phrases(texts, 3)
     for is_old, name in (True, RELEASE), (False, "now"):
         command = *python(is_old, "import lattiq.cli; lattiq.cli.main()"), "run"
@@ -144,7 +144,8 @@ def ranking():
     """Both sides rank paragraphs by BM25, count them, and fetch the text of the best ten."""
     import tantivy
 
-    texts, source = [p.read_text("utf-8") for p in chosen_books()], WORK / "p.jsonl"
+    texts = [p.read_text("utf-8") for p in chosen_books()]
+    source = WORK / "p.jsonl"
     collection, index = (WORK / f"{name}-{len(texts)}" for name in ("paragraphs", "tantivy"))
     if not collection.is_dir():
         paragraphs = (p for text in texts for p in re.split(r"\n\s*\n", text) if p.strip())

@@ -28,7 +28,8 @@ from common import (
 import numpy as np
 import soundfile
 
-REFERENCES, SPEAKERS = pairs(SPEECH / "text"), pairs(SPEECH / "utt2spk")
+REFERENCES = pairs(SPEECH / "text")
+SPEAKERS = pairs(SPEECH / "utt2spk")
 TUNING_SPEAKERS = {"19", "118", "1088", "1867", "2416", "4680", "6848"}
 PEER = """
 import sys, pocketsphinx, soundfile
@@ -83,10 +84,8 @@ def quality():
 
 def speed():
     references = dict(list(REFERENCES.items())[:: 1 if "--all" in sys.argv else 4])
-    inputs, seconds = (
-        manifest("part", references),
-        sum(soundfile.info(audio_of(n)).duration for n in references),
-    )
+    inputs = manifest("part", references)
+    seconds = sum(soundfile.info(audio_of(n)).duration for n in references)
     peer = run(sys.executable, "-c", PEER, inputs)
     heard = dict(line.partition(" ")[::2] for line in peer.output.splitlines())
     points = {("PocketSphinx", ""): (peer.cpu, wer(references, heard))}

@@ -35,7 +35,8 @@ for path in sorted(pathlib.Path(sys.argv[3]).iterdir()):
 def recordings(name):
     """Return a folder of a set's audio, and its references. Every second speaker was tuned on."""
     source = SPEECH if name in ("speech", "joined") else DATA / "heard" / name
-    texts, paths = pairs(source / "text"), {p.stem: p for p in (source / "audio").iterdir()}
+    texts = pairs(source / "text")
+    paths = {p.stem: p for p in (source / "audio").iterdir()}
     speakers = pairs(source / "utt2spk") if (source / "utt2spk").exists() else {n: n for n in texts}
     tuned = set(sorted(set(speakers.values()))[::2] if EVERY else ())
     groups = defaultdict(list)
@@ -66,7 +67,8 @@ def model_for(name):
 
 
 def hits_in(collection, terms):
-    queries, hits = Path(f"{collection}.terms"), Path(f"{collection}.hits")
+    queries = Path(f"{collection}.terms")
+    hits = Path(f"{collection}.hits")
     queries.write_text("\n".join(terms))
     options = ("--queries", queries, "--exact", "--json", "--limit", 0)
     hits.write_text(run(*LATTIQ, "search", collection, *options).output)
@@ -75,7 +77,8 @@ def hits_in(collection, terms):
 
 def compare(name):
     folder, references = recordings(name)
-    terms, language = score.terms(references), name if name in FOREIGN else "en"
+    terms = score.terms(references)
+    language = name if name in FOREIGN else "en"
     peer = run(sys.executable, "-c", PEER, model_for(name), language, folder)
     lines = (line.partition(" ") for line in peer.output.splitlines())
     heard = {each: score.words_of(text) for each, _, text in lines}

@@ -67,7 +67,8 @@ class Sound(NamedTuple):
     def _samples(self, first: int, last: int) -> bytes:
         # Every rate has a sample at a whole second, and the resampler settles in the margin. So
         # ranges join without a click.
-        start, end = max(first // SAMPLE_RATE - 1, 0), last / SAMPLE_RATE + 0.5
+        start = max(first // SAMPLE_RATE - 1, 0)
+        end = last / SAMPLE_RATE + 0.5
         try:
             # An MP3 has no index, so each seek would fetch all that comes before it from a bucket.
             path = local_copy(self.path) if suffix_of(self.path) == ".mp3" else self.path
@@ -81,8 +82,10 @@ class Sound(NamedTuple):
 
 def audio_response(document: Document, stretch: Stretch, wanted: str | None) -> Response:
     """Answer with a whole clip, or with the start of the range that a `Range` header asks for."""
-    sound, headers = Sound.of(document, stretch.start, stretch.end), {"accept-ranges": "bytes"}
-    found, per_second = _RANGE.fullmatch(wanted or ""), SAMPLE_RATE * _SAMPLE_BYTES
+    sound = Sound.of(document, stretch.start, stretch.end)
+    headers = {"accept-ranges": "bytes"}
+    found = _RANGE.fullmatch(wanted or "")
+    per_second = SAMPLE_RATE * _SAMPLE_BYTES
     longest = MAX_CLIP_SECONDS * per_second + _HEADER.size
     if not found or (found[2] and int(found[2]) < int(found[1])):
         if sound.size > longest:

@@ -46,7 +46,8 @@ def summary(document: Document, language: str) -> dict[str, Any]:
 
 def transcript(document: Document, pass_name: str | None, passage: Passage) -> dict[str, Any]:
     content, words, turns = _content(document, pass_name), [], []
-    start, end = passage.start, math.inf if passage.end is None else passage.end
+    start = passage.start
+    end = math.inf if passage.end is None else passage.end
     if isinstance(content, str):
         text = content[int(start) : int(min(end, len(content)))]
     else:

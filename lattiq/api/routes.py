@@ -67,7 +67,8 @@ def version_1(service: Service, token: str | None) -> APIRouter:
         def work(limits: dict[str, Any]) -> Response:
             # A batch is held to no budget of steps, so it has only a moment among the quick.
             seconds = min(limits["timeout"], 0.05) if "max_steps" in limits else limits["timeout"]
-            deadline, options = time.monotonic() + seconds, request.for_searcher()
+            deadline = time.monotonic() + seconds
+            options = request.for_searcher()
             answers: list[dict[str, Any]] = []
             for query in request.queries:
                 left = deadline - time.monotonic()
@@ -131,7 +132,8 @@ def version_1(service: Service, token: str | None) -> APIRouter:
     @router.get("/facets", response_model=Facets)
     async def counts(request: Annotated[schemas.FacetsRequest, Query()]) -> Response:
         """Count a query's hits by kind, by form, and by the values of metadata columns."""
-        typed, options = request.q.strip() or ALL_DOCUMENTS, request.for_searcher()
+        typed = request.q.strip() or ALL_DOCUMENTS
+        options = request.for_searcher()
 
         def work(limits: dict[str, Any]) -> Response:
             root, plan = searcher._planned(typed, **limits, **options)

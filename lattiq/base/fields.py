@@ -16,7 +16,10 @@ from lattiq.errors import InputError
 MAX_LINE_BYTES = 1 << 28
 
 _NEWLINE, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _SPACE = b"\n+-.09 "
-_TAB, _RETURN, _LOWER_E, _CASE_BIT = ord("\t"), ord("\r"), ord("e"), 32
+_TAB = ord("\t")
+_RETURN = ord("\r")
+_LOWER_E = ord("e")
+_CASE_BIT = 32
 _POWERS_OF_TEN = 10.0 ** np.arange(309)
 
 

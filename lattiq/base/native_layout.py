@@ -73,7 +73,8 @@ def _encoder(annotation: Any) -> Callable[[Any], bytes]:
         return struct.Struct(_NUMBERS[annotation]).pack
     if hasattr(annotation, "_fields"):
         return encoder_of(annotation)
-    dtype, pack = element_type(annotation), struct.Struct(f"Q{dimensions_of(annotation)}q").pack
+    dtype = element_type(annotation)
+    pack = struct.Struct(f"Q{dimensions_of(annotation)}q").pack
     itemsize = dtype.itemsize
 
     def encoded(values: Any) -> bytes:

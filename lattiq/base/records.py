@@ -121,7 +121,8 @@ def _sheet_records(path: PathLike, wanted: Collection[str]) -> Iterator[Record]:
         if at is None:
             others += [title] * any(map(any, opening))
             continue
-        has_header, names = True, _checked_names(opening[at], path, f"{title}, row {at + 1}")
+        has_header = True
+        names = _checked_names(opening[at], path, f"{title}, row {at + 1}")
         for number, cells in enumerate(chain(opening[at + 1 :], rows), at + 2):
             if any(cells):
                 record = {name: cell for name, cell in zip(names, cells, strict=False) if name}
@@ -140,7 +141,8 @@ def _delimited_records(path: PathLike, wanted: Collection[str], trims: bool) -> 
     at = _header_among([names for _, names in splits], wanted)
     if at is None:
         raise _no_header(path, wanted)
-    separator, names = splits[at][0], _checked_names(splits[at][1], path, f"line {at + 1}")
+    separator = splits[at][0]
+    names = _checked_names(splits[at][1], path, f"line {at + 1}")
     # Programs write tab-separated files with no quoting, and spreadsheets with it.
     is_quoted = separator != "\t" or _is_quoted(path, at + 1, len(names))
     rows = csv.reader(

@@ -82,7 +82,8 @@ def _index(slots: Ints, keys: Longs) -> None:
 
 def numbered(keys: Longs) -> tuple[Ints, int]:
     """Number the distinct keys in order of first appearance; return each key's, and the count."""
-    numbers, distinct = np.empty(len(keys), np.int32), np.empty(len(keys), np.int64)
+    numbers = np.empty(len(keys), np.int32)
+    distinct = np.empty(len(keys), np.int64)
     done, count, capacity = 0, 0, 1024
     while done < len(keys):
         capacity *= 4

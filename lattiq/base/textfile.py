@@ -34,7 +34,9 @@ def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
     for block in read_blocks(path):
         *lines, rest = block.split("\n")
         if lines:
-            lines[0], unfinished, length = "".join([*unfinished, lines[0]]), [], 0
+            lines[0] = "".join([*unfinished, lines[0]])
+            unfinished = []
+            length = 0
         yield from enumerate(lines, number + 1)
         unfinished.append(rest)
         number, length = number + len(lines), length + len(rest)

@@ -99,7 +99,8 @@ def _root(
 
 
 def _explain_waits() -> None:
-    handler, logger = logging.StreamHandler(), logging.getLogger("lattiq")
+    handler = logging.StreamHandler()
+    logger = logging.getLogger("lattiq")
     logger.handlers, logger.propagate = [handler], False
     logger.setLevel(logging.INFO)
 

@@ -19,7 +19,8 @@ def with_flags(**panels: str) -> Callable[[_Command], _Command]:
     """
 
     def decorate(command: _Command) -> _Command:
-        own, parameters = signature(command).parameters, dict[str, Parameter]()
+        own = signature(command).parameters
+        parameters = dict[str, Parameter]()
         for name, parameter in own.items():
             for each in (
                 _flags(parameter.annotation, panels[name]) if name in panels else [parameter]

@@ -94,7 +94,8 @@ def compile_(
     kind: FileKind = "vector",
 ) -> None:
     """Turn text into a binary file."""
-    inputs, outputs = _table(isymbols), _table(isymbols if acceptor else osymbols)
+    inputs = _table(isymbols)
+    outputs = _table(isymbols if acceptor else osymbols)
     semiring = fst.Semiring.LOG if arc_type == "log" else fst.Semiring.TROPICAL
     machine = fst.read_text(
         source, isymbols=inputs, osymbols=outputs, acceptor=acceptor, semiring=semiring

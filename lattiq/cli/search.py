@@ -92,7 +92,8 @@ def search(
     )
     lines = read_lines(queries) if queries else [(0, query or "")]
     batch = [(number, line) for number, line in lines if line.strip() or not queries]
-    style, refused = "json" if as_json else "csv" if as_csv else "table", False
+    style = "json" if as_json else "csv" if as_csv else "table"
+    refused = False
     with _searcher(collection, workers, address, options) as searcher:
         printer = Printer(searcher.snapshot, options, style, in_batch=bool(queries))
         printer.warnings()

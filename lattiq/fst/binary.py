@@ -97,11 +97,9 @@ def to_bytes(labelled: Labelled, kind: str = "vector") -> bytes:
         arcs[name] = column
     if kind == "const":
         states = np.empty(fst.num_states, _STATE)
-        states["final"], states["first"], states["arcs"] = (
-            machine.finals,
-            fst.offsets[:-1],
-            np.diff(fst.offsets),
-        )
+        states["final"] = machine.finals
+        states["first"] = fst.offsets[:-1]
+        states["arcs"] = np.diff(fst.offsets)
         for side, labels in enumerate((fst.ilabels, fst.olabels)):
             states["epsilons"][:, side] = np.diff(offsets_of(labels == 0)[fst.offsets])
         return header + states.tobytes() + arcs.tobytes()

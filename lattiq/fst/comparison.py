@@ -27,7 +27,8 @@ def difference(first: Fst, second: Fst, *, max_states: int = DEFAULT_MAX_STATES)
         return first
     if not is_deterministic(second):
         second = determinize(second, max_states=max_states)
-    sink, alphabet = second.num_states, np.setdiff1d(first.ilabels, [EPSILON])
+    sink = second.num_states
+    alphabet = np.setdiff1d(first.ilabels, [EPSILON])
     labels = np.concatenate([np.zeros(sink, np.int32), second.ilabels, alphabet])
     outside = Fst.from_arcs(
         np.concatenate([np.arange(sink), second.sources, np.full(len(alphabet), sink)]),

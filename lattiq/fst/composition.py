@@ -89,13 +89,12 @@ def product(
         raise FstError("the failure label cannot be negative")
     if not (first.num_states and second.num_states):
         return Composition(Fst.empty(semiring), np.empty(0, np.int32), np.empty(0, np.int32))
-    (first, first_order), (second, second_order) = (
-        sorted_by(first, "output"),
-        sorted_by(second, "input"),
-    )
+    (first, first_order) = sorted_by(first, "output")
+    (second, second_order) = sorted_by(second, "input")
     size = 1024 + 2 * min(first.num_arcs, second.num_arcs, 1 << 14)
     output = Output("composition", max_states, size, size, first.is_acceptor and second.is_acceptor)
-    keys, maps = np.empty(size, np.int64), [np.empty(size * with_arcs, np.int32) for _ in range(2)]
+    keys = np.empty(size, np.int64)
+    maps = [np.empty(size * with_arcs, np.int32) for _ in range(2)]
     keys[0] = first.start << 32 | second.start << 1
     slots, done, count = slots_for(size, keys[:1]), 0, 1
     label = _NO_FAILURE if failure is None else failure
@@ -126,7 +125,8 @@ def _lower_bound(labels: Ints, low: Integer, high: Integer, label: Integer) -> I
     while high - low > 4:
         middle = (low + high) >> 1
         is_below = labels[np.uint32(middle)] < label
-        low, high = (middle + 1 if is_below else low), (high if is_below else middle)
+        low = middle + 1 if is_below else low
+        high = high if is_below else middle
     while low < high and labels[np.uint32(low)] < label:
         low += 1
     return low
@@ -233,15 +233,19 @@ def _expand(
     while done < count:
         key = result.keys[done]
         left, right, second_has_moved = key >> 32, (key & 0xFFFFFFFF) >> 1, key & 1
-        start_one, end_one = np.int64(first.offsets[left]), np.int64(first.offsets[left + 1])
-        start_two, end_two = np.int64(second.offsets[right]), np.int64(second.offsets[right + 1])
+        start_one = np.int64(first.offsets[left])
+        end_one = np.int64(first.offsets[left + 1])
+        start_two = np.int64(second.offsets[right])
+        end_two = np.int64(second.offsets[right + 1])
         one, two, at = start_one, start_two, np.int64(out.offsets[done])
         while one < end_one and first.olabels[one] == EPSILON:
-            at, one = at if second_has_moved else _add(result, at, one, NO_ARC), one + 1
+            at = at if second_has_moved else _add(result, at, one, NO_ARC)
+            one = one + 1
         # If the first machine can only take epsilons, the second can wait for it.
         first_can_wait = one < end_one or first.finals[left] < np.inf
         while two < end_two and second.ilabels[two] == EPSILON and failure != EPSILON:
-            at, two = _add(result, at, NO_ARC, two) if first_can_wait else at, two + 1
+            at = _add(result, at, NO_ARC, two) if first_can_wait else at
+            two = two + 1
         if failure == _NO_FAILURE:
             at = _match(first, second, one, end_one, two, end_two, result, at)
         else:
@@ -256,11 +260,9 @@ def _expand(
             if a != NO_ARC:
                 ilabel, next_left, cost = first.ilabels[a], first.targets[a], cost + first.costs[a]
             if b != NO_ARC:
-                olabel, next_right, cost = (
-                    second.olabels[b],
-                    second.targets[b],
-                    cost + second.costs[b],
-                )
+                olabel = second.olabels[b]
+                next_right = second.targets[b]
+                cost = cost + second.costs[b]
             reached = pair(next_left, next_right << 1 | (a == NO_ARC and one > start_one))
             target = intern(result.slots, result.keys, count, reached)
             count += target == count

@@ -24,7 +24,8 @@ def depth_first_search(fst: Fst) -> Connectivity:
     order = np.empty(count, np.int32)
     if not count:
         return Connectivity(order, is_useful, True)
-    lows, path = np.full(count, _UNSEEN, np.int32), np.empty((count, 3), np.int32)
+    lows = np.full(count, _UNSEEN, np.int32)
+    path = np.empty((count, 3), np.int32)
     first, is_acyclic = _search(fst.machine, fst.start, lows, path, order, is_useful)
     return Connectivity(order[first:], is_useful, is_acyclic)
 
@@ -63,7 +64,8 @@ def restricted(fst: Fst, states: Array, numbers: Ints | None = None) -> tuple[Fs
         numbers = np.full(fst.num_states, -1, np.int32)
         numbers[states] = np.arange(len(states), dtype=np.int32)
     offsets = np.zeros(len(states) + 1, np.int32)
-    arcs, targets = np.empty(fst.num_arcs, np.int32), np.empty(fst.num_arcs, np.int32)
+    arcs = np.empty(fst.num_arcs, np.int32)
+    targets = np.empty(fst.num_arcs, np.int32)
     _gather(fst.machine, states.astype(np.int32), numbers, offsets, arcs, targets)
     arcs, targets = arcs[: offsets[-1]], targets[: offsets[-1]]
     start = numbers[fst.start] if len(states) else 0
@@ -100,11 +102,9 @@ def _search(
     while entering != _UNSEEN or depth >= 0:
         if entering != _UNSEEN:
             depth += 1
-            path[depth, 0], path[depth, 1], path[depth, 2] = (
-                entering,
-                machine.offsets[entering],
-                opened,
-            )
+            path[depth, 0] = entering
+            path[depth, 1] = machine.offsets[entering]
+            path[depth, 2] = opened
             order[opened], lows[entering] = entering, opened
             is_useful[entering] = machine.finals[entering] < np.inf
             opened, entering = opened + 1, _UNSEEN

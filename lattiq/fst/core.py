@@ -197,7 +197,8 @@ class Fst:
 
 def from_machine(machine: Machine, start: int, semiring: Semiring) -> Fst:
     offsets, ilabels, olabels, costs, targets, finals = machine
-    weights, finals = semiring.from_costs(costs), semiring.from_costs(finals)
+    weights = semiring.from_costs(costs)
+    finals = semiring.from_costs(finals)
     return Fst(offsets, ilabels, olabels, weights, targets, finals, start, semiring)
 
 

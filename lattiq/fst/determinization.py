@@ -140,10 +140,8 @@ def _spell(work: _Work, string: int) -> int:
     """Write a string backwards into `spelling`, and return its length."""
     length = 0
     while string and length < len(work.spelling):
-        work.spelling[length], string = (
-            work.string_keys[string] & 0xFFFFFFFF,
-            work.string_keys[string] >> 32,
-        )
+        work.spelling[length] = work.string_keys[string] & 0xFFFFFFFF
+        string = work.string_keys[string] >> 32
         length += 1
     return length
 
@@ -257,10 +255,8 @@ def _expand(machine: Machine, sums: bool, is_acceptor: bool, work: _Work, out: M
             if ending < np.inf:
                 if owed >= 0 and owed != members.strings[member]:
                     return _NOT_FUNCTIONAL
-                final, owed = (
-                    plus(final, members.costs[member] + ending, sums),
-                    members.strings[member],
-                )
+                final = plus(final, members.costs[member] + ending, sums)
+                owed = members.strings[member]
         at, counters[_MOVES] = np.int64(out.offsets[subset]), most
         if (
             most > min(len(keys), len(out.targets) - int(at), len(out.finals) - counters[_SUBSETS])
@@ -280,10 +276,8 @@ def _expand(machine: Machine, sums: bool, is_acceptor: bool, work: _Work, out: M
             label, high, total = keys[low] >> 32, low, np.inf
             while high < count and keys[high] >> 32 == label:
                 move = keys[high] & 0xFFFFFFFF
-                total, keys[high] = (
-                    plus(total, moves.costs[move], sums),
-                    pair(moves.states[move], move),
-                )
+                total = plus(total, moves.costs[move], sums)
+                keys[high] = pair(moves.states[move], move)
                 high += 1
             if high > low + 1:
                 sort_range(keys, low, high)
@@ -297,15 +291,15 @@ def _expand(machine: Machine, sums: bool, is_acceptor: bool, work: _Work, out: M
                         members.costs[end - 1], moves.costs[move] - total, sums
                     )
                 else:
-                    members.states[end], members.strings[end] = (
-                        moves.states[move],
-                        moves.strings[move],
-                    )
+                    members.states[end] = moves.states[move]
+                    members.strings[end] = moves.strings[move]
                     members.costs[end], end = moves.costs[move] - total, end + 1
             written = label if is_acceptor else _settle_output(work, first, end)
             if written < 0:
                 return -written
-            out.ilabels[at], out.olabels[at], out.costs[at] = max(label, EPSILON), written, total
+            out.ilabels[at] = max(label, EPSILON)
+            out.olabels[at] = written
+            out.costs[at] = total
             out.targets[at] = _subset_of(work, first, end)
             at, low = at + 1, high
         out.finals[subset], out.offsets[subset + 1] = final, at

@@ -108,10 +108,8 @@ def dijkstra(
 ) -> None:
     """With a consistent heuristic this is A*. It may stop once no path can beat the best found."""
     size = len(machine.targets) + len(seeds)
-    heap, is_done = (
-        (np.empty(size), np.empty(size, np.int32)),
-        np.zeros(len(machine.finals), np.bool_),
-    )
+    heap = (np.empty(size), np.empty(size, np.int32))
+    is_done = np.zeros(len(machine.finals), np.bool_)
     _best_first(machine, seeds, heuristic, stop_early, *heap, is_done, result)
 
 
@@ -129,7 +127,8 @@ def _forwards(machine: Machine, sums: bool, order: Ints, result: Distances) -> N
     costs = result.costs
     for state in order:
         for arc in range(np.uint32(machine.offsets[state]), np.uint32(machine.offsets[state + 1])):
-            target, cost = np.uint32(machine.targets[arc]), costs[state] + machine.costs[arc]
+            target = np.uint32(machine.targets[arc])
+            cost = costs[state] + machine.costs[arc]
             if sums:
                 costs[target] = plus(costs[target], cost, True)
             elif cost < costs[target]:
@@ -171,9 +170,11 @@ def _best_first(
         size -= 1
         if is_done[state]:
             continue
-        is_done[state], best = True, min(best, costs[state] + machine.finals[state])
+        is_done[state] = True
+        best = min(best, costs[state] + machine.finals[state])
         for arc in range(machine.offsets[state], machine.offsets[state + 1]):
-            target, cost = np.uint32(machine.targets[arc]), costs[state] + machine.costs[arc]
+            target = np.uint32(machine.targets[arc])
+            cost = costs[state] + machine.costs[arc]
             if cost < costs[target] and not is_done[target]:
                 costs[target], result.last_arcs[target] = cost, arc
                 heap_push(
@@ -226,7 +227,8 @@ def relax(
                     reached[count], count = target, count + 1
                 if pending[target] == np.inf:
                     ring[tail], tail = target, tail + 1 if tail + 1 < len(ring) else 0
-                costs[target], pending[target] = total, plus(pending[target], cost, sums)
+                costs[target] = total
+                pending[target] = plus(pending[target], cost, sums)
                 result.last_arcs[target] = arc
     for i in range(count):
         rounds[reached[i]] = 0

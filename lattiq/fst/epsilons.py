@@ -40,7 +40,8 @@ def rmepsilon(fst: Fst, *, max_states: int = DEFAULT_MAX_STATES) -> Fst:
     states = fst.num_states
     output = Output("epsilon removal", max_states, states, fst.num_arcs, fst.is_acceptor)
     distances = Distances(np.full(states, np.inf), np.empty(states, np.int32))
-    old_states, numbers = np.full(states, fst.start, np.int32), np.full(states, EMPTY, np.int32)
+    old_states = np.full(states, fst.start, np.int32)
+    numbers = np.full(states, EMPTY, np.int32)
     work = _Work(old_states, numbers, np.empty(states, np.int32), distances, new_queue(states))
     numbers[fst.start], done, count, needed = 0, 0, 1, 256
     while done < count:

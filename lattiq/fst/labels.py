@@ -36,7 +36,8 @@ def relabel(
     fst: Fst, inputs: Mapping[int, int] | None = None, outputs: Mapping[int, int] | None = None
 ) -> Fst:
     """Replace the labels that the mappings list, and keep the others."""
-    ilabels, olabels = _mapped(fst.ilabels, inputs or {}), _mapped(fst.olabels, outputs or {})
+    ilabels = _mapped(fst.ilabels, inputs or {})
+    olabels = _mapped(fst.olabels, outputs or {})
     return fst.replace(ilabels=ilabels, olabels=olabels)
 
 

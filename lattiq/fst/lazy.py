@@ -57,7 +57,8 @@ class Composed:
 
     def arcs(self, state: Any) -> Iterator[Arc]:
         left, right, second_has_moved = state
-        ones, twos = _ByLabel(self._first, left, "output"), _ByLabel(self._second, right, "input")
+        ones = _ByLabel(self._first, left, "output")
+        twos = _ByLabel(self._second, right, "input")
         for ilabel, _, weight, target in () if second_has_moved else ones[EPSILON]:
             yield Arc(ilabel, EPSILON, weight, (target, right, False))
         for _, olabel, weight, target in twos[EPSILON]:
@@ -136,10 +137,8 @@ class Determinized:
         if owed:
             groups[EPSILON, -1].append((_FLUSHING, cost, owed))
         for (label, _), members in sorted(groups.items(), key=lambda group: group[0]):
-            total, firsts = (
-                self._sum(cost for _, cost, _ in members),
-                {owed[:1] for _, _, owed in members},
-            )
+            total = self._sum(cost for _, cost, _ in members)
+            firsts = {owed[:1] for _, _, owed in members}
             written = firsts.pop() if len(firsts) == 1 else ()
             target = self._subset(
                 [(member, cost - total, owed[len(written) :]) for member, cost, owed in members]
@@ -197,10 +196,8 @@ class Cache:
         arcs = self._kept.pop(state, None)
         if arcs is None:
             arcs = tuple(self._machine.arcs(state))
-            self.expanded_states, self.expanded_arcs = (
-                self.expanded_states + 1,
-                self.expanded_arcs + len(arcs),
-            )
+            self.expanded_states += 1
+            self.expanded_arcs += len(arcs)
         if self._is_wanted(state):
             self._kept[state] = arcs
         if self._size is not None and len(self._kept) > self._size:
@@ -266,7 +263,9 @@ def best_path(
     `heuristic` must never overestimate a state's cost to the end. So with the default, no cost may
     be negative. The path's `arcs` are empty, since these arcs have no numbers.
     """
-    machine, order, costs = _usable(machine), count(), dict[Hashable, float]()
+    machine = _usable(machine)
+    order = count()
+    costs = dict[Hashable, float]()
     heap: list[tuple[float, int, float, Any, Any]] = [(0.0, next(order), 0.0, machine.start, None)]
     for _ in range(max_states):
         while heap and heap[0][2] > costs.get(heap[0][3], math.inf):

@@ -51,7 +51,8 @@ def optimize(fst: Fst, *, max_states: int = DEFAULT_MAX_STATES) -> Fst:
     symbols = _symbols(fst)
     examples = np.empty(symbols.max() + 1, np.intp)
     examples[symbols] = np.arange(fst.num_arcs)
-    labels, ones = symbols + 1, np.full(fst.num_arcs, fst.semiring.one, np.float32)
+    labels = symbols + 1
+    ones = np.full(fst.num_arcs, fst.semiring.one, np.float32)
     encoded = arcsort(fst.replace(ilabels=labels, olabels=labels, weights=ones))
     # Where weights sum, the number of paths matters, and counting them may never end.
     if not is_deterministic(encoded) and not fst.semiring.sums:

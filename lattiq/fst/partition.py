@@ -115,10 +115,8 @@ def _new_partition(sets: Ints) -> _Partition:
 @kernel
 def _fill(partition: _Partition) -> None:
     for element, own in enumerate(partition.sets):
-        partition.elements[partition.ends[own]], partition.places[element] = (
-            element,
-            partition.ends[own],
-        )
+        partition.elements[partition.ends[own]] = element
+        partition.places[element] = partition.ends[own]
         partition.ends[own] += 1
 
 

@@ -40,7 +40,8 @@ def push_weights(
     kept = potentials[fst.start]
     if remove_total:
         kept -= (potentials if to == "start" else to_end(fst))[fst.start]
-    costs, finals = np.empty(fst.num_arcs, np.float32), np.empty(fst.num_states, np.float32)
+    costs = np.empty(fst.num_arcs, np.float32)
+    finals = np.empty(fst.num_states, np.float32)
     _reweight(machine, potentials, float(kept), costs, finals)
     return from_machine(machine._replace(costs=costs, finals=finals), fst.start, fst.semiring)
 
@@ -79,7 +80,8 @@ def push_labels(fst: Fst, *, max_states: int = DEFAULT_MAX_STATES) -> Fst:
     most_arcs = int((prefixes.lengths + 1).astype(np.int64) @ np.diff(fst.offsets))
     Output("label pushing", max_states, 0, 0, False).check(int(variants[-1]), most_arcs)
     output = Output("label pushing", max_states, variants[-1], most_arcs, False)
-    numbers, pending = np.full(variants[-1], EMPTY, np.int32), np.empty((variants[-1], 2), np.int32)
+    numbers = np.full(variants[-1], EMPTY, np.int32)
+    pending = np.empty((variants[-1], 2), np.int32)
     count = _advance(fst.machine, fst.start, prefixes, variants, numbers, pending, output.machine)
     return output.finish(count, fst.semiring)
 
@@ -127,20 +129,16 @@ def _shorten(machine: Machine, order: Ints, prefixes: _Prefixes) -> None:
             state = order[place]
             for arc in range(machine.offsets[state], machine.offsets[state + 1]):
                 limit = min(prefixes.lengths[state], _certain_after(machine, prefixes, arc))
-                own, other, shared = (
-                    np.int64(prefixes.heads[state]),
-                    _first_writer(machine, prefixes, arc),
-                    0,
-                )
+                own = np.int64(prefixes.heads[state])
+                other = _first_writer(machine, prefixes, arc)
+                shared = 0
                 while (
                     shared < limit
                     and own != other
                     and machine.olabels[own] == machine.olabels[other]
                 ):
-                    own, other = (
-                        prefixes.heads[machine.targets[own]],
-                        prefixes.heads[machine.targets[other]],
-                    )
+                    own = prefixes.heads[machine.targets[own]]
+                    other = prefixes.heads[machine.targets[other]]
                     shared += 1
                 shared = limit if own == other else shared
                 has_changed |= shared < prefixes.lengths[state]
@@ -178,11 +176,9 @@ def _advance(
             if numbers[variant] == EMPTY:
                 numbers[variant], pending[count, 0], pending[count, 1] = count, target, still_ahead
                 count += 1
-            out.ilabels[at], out.olabels[at], out.costs[at] = (
-                machine.ilabels[arc],
-                label,
-                machine.costs[arc],
-            )
+            out.ilabels[at] = machine.ilabels[arc]
+            out.olabels[at] = label
+            out.costs[at] = machine.costs[arc]
             out.targets[at], at = numbers[variant], at + 1
         out.finals[done], out.offsets[done + 1] = machine.finals[state], at
         done += 1

@@ -60,7 +60,8 @@ def reverse(fst: Fst) -> Fst:
 def incoming(fst: Fst) -> tuple[Ints, Ints, Ints]:
     """Return the arcs grouped by target: where each state's start, their numbers, their sources."""
     offsets = np.zeros(fst.num_states + 2, np.int32)
-    arcs, sources = np.empty(fst.num_arcs, np.int32), np.empty(fst.num_arcs, np.int32)
+    arcs = np.empty(fst.num_arcs, np.int32)
+    sources = np.empty(fst.num_arcs, np.int32)
     _group_by_target(fst.offsets, fst.targets, offsets, arcs, sources)
     return offsets[:-1], arcs, sources
 

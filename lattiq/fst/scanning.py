@@ -210,6 +210,7 @@ def _unpack(data: Bytes, has_strings: bool, body: Body) -> None:
         at = _read_weight(data, at, has_strings, body.finals, state) + 8
         body.offsets[state + 1] = body.offsets[state] + _word(data, at - 8)
         for arc in range(body.offsets[state], body.offsets[state + 1]):
-            body.labels[arc, 0], body.labels[arc, 1] = _word(data, at), _word(data, at + 4)
+            body.labels[arc, 0] = _word(data, at)
+            body.labels[arc, 1] = _word(data, at + 4)
             at = _read_weight(data, at + 8, has_strings, body.weights, arc) + 4
             body.labels[arc, 2] = _word(data, at - 4)

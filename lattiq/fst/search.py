@@ -73,7 +73,9 @@ def best_paths(fst: Fst, n: int = 1, *, unique: bool = False) -> list[Path]:
         return paths
     remaining = to_end(competing).tolist()
     # Ties go to the newest entry, which follows one path to its end instead of all of them at once.
-    order, strings, visits = count(0, -1), dict[tuple[int, int], int](), dict[object, int]()
+    order = count(0, -1)
+    strings = dict[tuple[int, int], int]()
+    visits = dict[object, int]()
     heap: list[tuple[float, int, float, int, int, int, tuple[Any, ...]]] = []
     heap.append((remaining[fst.start], next(order), 0.0, fst.start, 0, 0, ()))
 

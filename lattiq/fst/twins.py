@@ -76,10 +76,8 @@ def _has_steady_delays(
         delays, pending = {entry: delay}, [entry]
         for state in pending:
             for arc in range(pairs.offsets[state], pairs.offsets[state + 1]):
-                target, later = (
-                    int(pairs.targets[arc]),
-                    _extended(delays[state], firsts[arc], seconds[arc]),
-                )
+                target = int(pairs.targets[arc])
+                later = _extended(delays[state], firsts[arc], seconds[arc])
                 if components[target] == components[entry]:
                     pending += [] if target in delays else [target]
                     if delays.setdefault(target, later) != later:
@@ -93,8 +91,6 @@ def _has_steady_delays(
 
 
 def _extended(delay: _Delay, first: int, second: int) -> _Delay:
-    one, other = (
-        delay[0] + (first,) * (first != EPSILON),
-        delay[1] + (second,) * (second != EPSILON),
-    )
+    one = delay[0] + (first,) * (first != EPSILON)
+    other = delay[1] + (second,) * (second != EPSILON)
     return (one[1:], other[1:]) if one and other and one[0] == other[0] else (one, other)

@@ -34,7 +34,8 @@ def prefix_tree(words: Iterable[Word]) -> tuple[Fst, Ints]:
         labels = np.fromiter(chain.from_iterable(each), np.int64)
     if len(labels) and not 0 < labels.min() <= labels.max() < 2**31:
         raise FstError("a word's labels must be positive 32-bit numbers")
-    keys, ends = np.empty(len(labels), np.int64), np.empty(len(listed), np.int32)
+    keys = np.empty(len(labels), np.int64)
+    ends = np.empty(len(listed), np.int32)
     offsets = offsets_of(np.fromiter(map(len, listed), np.int64))
     keys = keys[: _insert(labels.astype(np.int32), offsets, slots_for(len(labels)), keys, ends)]
     finals = np.full(len(keys) + 1, np.inf)
@@ -57,17 +58,17 @@ def matcher(patterns: Iterable[Word], alphabet: Word = (), *, failure: int = EPS
     others = np.fromiter(map(ord, alphabet) if isinstance(alphabet, str) else alphabet, np.int32)
     if failure in tree.ilabels or failure in others:
         raise FstError(f"the failure label {failure} is also a symbol")
-    fallbacks, is_final = np.zeros(tree.num_states, np.int32), tree.finals == 0
+    fallbacks = np.zeros(tree.num_states, np.int32)
+    is_final = tree.finals == 0
     _find_fallbacks(
         tree.offsets, tree.ilabels, tree.targets, np.zeros_like(fallbacks), fallbacks, is_final
     )
     loops = np.setdiff1d(np.union1d(others, tree.ilabels), tree.ilabels[: tree.offsets[1]])
-    inner, root = np.arange(1, tree.num_states), np.zeros(len(loops), np.int32)
+    inner = np.arange(1, tree.num_states)
+    root = np.zeros(len(loops), np.int32)
     labels = np.concatenate([tree.ilabels, loops, np.full(len(inner), failure)])
-    sources, targets = (
-        np.concatenate([tree.sources, root, inner]),
-        np.concatenate([tree.targets, root, fallbacks[1:]]),
-    )
+    sources = np.concatenate([tree.sources, root, inner])
+    targets = np.concatenate([tree.targets, root, fallbacks[1:]])
     return arcsort(
         Fst.from_arcs(
             sources, targets, labels, labels, np.zeros(len(labels)), np.where(is_final, 0, np.inf)

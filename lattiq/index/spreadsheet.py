@@ -33,7 +33,8 @@ class Spreadsheet:
         self._writer.writerow(map(_cell, names))
 
     def write(self, hits: Sequence[Hit]) -> None:
-        ids, metadata = {hit.doc for hit in hits}, dict[str, dict[str, Any]]()
+        ids = {hit.doc for hit in hits}
+        metadata = dict[str, dict[str, Any]]()
         for table in self._tables if self._columns else ():
             metadata |= {i: row.description.columns for i, row in table.with_ids(ids).items()}
         for hit in hits:

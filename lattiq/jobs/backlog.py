@@ -34,7 +34,8 @@ class Compressed(Generic[_Value]):
 
     def __init__(self, value: _Value) -> None:
         content = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-        self._size, self._content = len(content), pa.compress(content, "zstd", asbytes=True)
+        self._size = len(content)
+        self._content = pa.compress(content, "zstd", asbytes=True)
 
     def get(self) -> _Value:
         value: _Value = pickle.loads(pa.decompress(self._content, self._size, "zstd"))

@@ -92,7 +92,8 @@ class Collection:
         self, inputs: Inputs, options: DecodeOptions | None = None, *, lang: str | None = None
     ) -> Report:
         """Decode audio or CTC emissions into the pass `first`, and adapt into `adapted`."""
-        report, system = Report(), system_for(options or DecodeOptions(), lang)
+        report = Report()
+        system = system_for(options or DecodeOptions(), lang)
         _check_language(morphology := _morphology(system, lang), None)
         assumed = Kind.EMISSIONS if system.reads_emissions else Kind.AUDIO
         input_set = find_inputs(
@@ -191,7 +192,8 @@ class Collection:
 
         See `write_lattices` for options.
         """
-        snapshot, scaling = Snapshot.open(self.path), Scaling(lm_weight, word_penalty)
+        snapshot = Snapshot.open(self.path)
+        scaling = Scaling(lm_weight, word_penalty)
         with Executor(*self._cluster) as executor:
             return results.export(
                 snapshot,
@@ -213,7 +215,8 @@ class Collection:
         word_penalty: float | None = None,
     ) -> dict[str, Tally]:
         """Count the word errors of one pass, or by default of each."""
-        snapshot, scaling = Snapshot.open(self.path), Scaling(lm_weight, word_penalty)
+        snapshot = Snapshot.open(self.path)
+        scaling = Scaling(lm_weight, word_penalty)
         chosen = snapshot.chosen_pass(pass_name)
         names = (
             [chosen] if pass_name else [n for n in snapshot.passes if snapshot.catalog.shards_of(n)]
@@ -323,11 +326,9 @@ def _set_language(job: Job, lang: str | None, segmentation: PathLike | None) -> 
 
 
 def _bring_in(job: Job, input_set: InputSet) -> str | None:
-    first, system, has_audio = (
-        ingest(job, input_set),
-        input_set.system,
-        Kind.AUDIO in input_set.kinds,
-    )
+    first = ingest(job, input_set)
+    system = input_set.system
+    has_audio = Kind.AUDIO in input_set.kinds
     input_set.batches.clear()
     if first and has_audio and system.adapts:
         assert isinstance(system, HmmSystem)

@@ -235,7 +235,8 @@ class Finder:
         for path, group in grouped(timed, texts, recordings, self._reading).items():
             is_decoded = held.get(path) is Kind.AUDIO and not self._assume
             if is_decoded or path in timed or group[0] in timed:
-                groups[path], held[path] = group, Kind.AUDIO if is_decoded else Kind.LATTICES
+                groups[path] = group
+                held[path] = Kind.AUDIO if is_decoded else Kind.LATTICES
         return groups
 
     def _is_storable(self, description: Description) -> bool:

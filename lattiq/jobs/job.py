@@ -136,7 +136,9 @@ class Job:
         resources: Mapping[str, float] | None = None,
     ) -> Counter[str]:
         """Make the items, and commit each task's as it returns."""
-        counts, store, target = Counter[str](), self.writer.store, committer.target
+        counts = Counter[str]()
+        store = self.writer.store
+        target = committer.target
         if not backlog.count:
             return counts
         width = self.executor.width(backlog.cost, resources)

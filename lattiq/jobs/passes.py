@@ -163,7 +163,9 @@ def _derive(
         if catalog.settled.get(target.name) == _state(catalog, parent, target.name):
             stage.already_done = sum(shard.live for shard in catalog.shards_of(parent))
             return target.name, counts
-        sources, own, backlog = job.table(parent), job.table(target.name), Backlog()
+        sources = job.table(parent)
+        own = job.table(target.name)
+        backlog = Backlog()
         _follow_deletions(job, sources, parent, own, target.name)
         for rows in sources.chunks(AT_A_TIME, together):
             for group in plan(rows, own.with_ids(row.description.id for row in rows)):

@@ -122,7 +122,8 @@ def lacking(table: DocumentTable, other: DocumentTable) -> tuple[int, str] | Non
 
 def twins(table: DocumentTable, new: Hashes) -> list[tuple[str, str]]:
     """Pair a source's path with an earlier source of the same content, where either is new."""
-    sources, live = table.hashes(by_source, by_content), np.flatnonzero(table.live())
+    sources = table.hashes(by_source, by_content)
+    live = np.flatnonzero(table.live())
     places = np.sort(live[np.unique(sources[live], return_index=True)[1]])
     contents = table.hashes(by_content)[places]
     _, firsts, groups = np.unique(contents, return_index=True, return_inverse=True)

@@ -171,7 +171,9 @@ def _damaged_dictionary(store: Store, catalog: Catalog) -> Iterator[InputError]:
 
 
 def _mended(job: Job, shard: Shard, is_damaged: bool, is_listed: bool) -> list[Change]:
-    store, catalog, where = job.writer.store, job.writer.catalog, job.writer.store.where(shard.name)
+    store = job.writer.store
+    catalog = job.writer.catalog
+    where = job.writer.store.where(shard.name)
     if is_listed and not is_damaged:
         job.note(f"a listing of {where} was damaged, and was made again from its twin")
         return [addition(relisted(store, shard, listing_content(store, shard)))]

@@ -87,7 +87,9 @@ class Sources:
     """Identifies the inputs of text, or those of speech, and records where known ones now are."""
 
     def __init__(self, job: Job, target: str, namer: Callable[[], Namer]) -> None:
-        self._job, self._namer, catalog = job, cache(namer), job.writer.catalog
+        self._job = job
+        self._namer = cache(namer)
+        catalog = job.writer.catalog
         speech = [*dict.fromkeys(map(catalog.root_of, reversed(catalog.passes)))]
         self._passes = [TEXT] if target == TEXT else list(catalog.passes)
         self._own = [TEXT] if target == TEXT else [*dict.fromkeys([target, *speech])]
@@ -119,10 +121,8 @@ class Sources:
                 and not candidate.found.id
             ):
                 self._settle(candidate, candidate.previous)
-        twins, unnamed = (
-            defaultdict(list),
-            [c for c in candidates if not (c.is_settled or c.found.id)],
-        )
+        twins = defaultdict(list)
+        unnamed = [c for c in candidates if not (c.is_settled or c.found.id)]
         for content, known in self._known(
             by_content, {c.content for c in unnamed if c.found.digest}
         ):
@@ -152,7 +152,8 @@ class Sources:
 
     def _look_up(self, candidates: list[_Candidate]) -> _NamesInUse:
         """Find what each input was before, and its digest if that is recorded."""
-        unnamed, catalog = [c for c in candidates if not c.found.id], self._job.writer.catalog
+        unnamed = [c for c in candidates if not c.found.id]
+        catalog = self._job.writer.catalog
         if not (catalog.shards or catalog.absences):
             return {}
         known = defaultdict(list)

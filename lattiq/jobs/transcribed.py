@@ -91,7 +91,8 @@ def _transcribed(
     }
     recordings: _Recordings = {}
     for _, each, _ in found:
-        columns, beside = json.loads(each.metadata), Path(each.path).with_suffix(".txt")
+        columns = json.loads(each.metadata)
+        beside = Path(each.path).with_suffix(".txt")
         words = known.get(
             each.id,
             next((str(columns[c]) for c in columns_for("text", columns, ReadOptions())), None),

@@ -99,7 +99,8 @@ def _adopted(
     if first.is_audio:
         same = [d for d in old if d.stamp == stamp_of(own.stamp, d.start, d.end, d.channel)]
         return _seen_as(own, same) if same else {}
-    names, stamps = [own.id] if own.id else [*names_for(first)], {each.stamp for each in old}
+    names = [own.id] if own.id else [*names_for(first)]
+    stamps = {each.stamp for each in old}
     for name in names:
         named, recipe = completed(found._replace(description=own._replace(id=name, source=name)))
         if stamp_of(_Format1(named._replace(path=first.path)), recipe) in stamps:

@@ -37,7 +37,8 @@ def columns_of(lattices: Sequence[Lattice], names: Iterable[str] = COLUMNS) -> l
         own = _STEPS.get(name, name)
         values = [getattr(e.annotations if own in _ANNOTATIONS else e, own) for e in lattices]
         if own in _ARRAYS:
-            offsets, joined = offsets_of([*map(len, values)]), np.concatenate(values)
+            offsets = offsets_of([*map(len, values)])
+            joined = np.concatenate(values)
             if name in _STEPS:
                 firsts = offsets[:-1][np.diff(offsets) > 0]
                 steps = np.diff(joined, prepend=np.int32(0))

@@ -62,7 +62,9 @@ def lattice_of_slots(slots: list[list[Word]], first: float, last: float) -> Latt
     arcs: list[tuple[int, int, float]] = []
     for slot in slots:
         if slot[0].text and upcoming:
-            start, end, upcoming = upcoming.start, upcoming.end, next(leaders, None)
+            start = upcoming.start
+            end = upcoming.end
+            upcoming = next(leaders, None)
         else:
             # A slot that is probably empty must not push the likely words about.
             limit = upcoming.start if upcoming else last
@@ -122,9 +124,11 @@ def _align(graph: _Graph, hypothesis: Ints, num_labels: int) -> Doubles:
     shape = (len(graph.times), len(hypothesis))
     if max(shape[0], 3 * num_labels) * shape[1] > MAX_CELLS:
         raise BudgetExceeded("cells in a confusion network's alignment: prune first", MAX_CELLS)
-    distances, sums = np.zeros(shape), np.zeros((len(hypothesis), num_labels, 3))
+    distances = np.zeros(shape)
+    sums = np.zeros((len(hypothesis), num_labels, 3))
     distances[0] = np.cumsum(hypothesis != 0)
-    row, moves = np.empty(len(hypothesis)), np.empty(len(hypothesis), np.int32)
+    row = np.empty(len(hypothesis))
+    moves = np.empty(len(hypothesis), np.int32)
     _expect_distances(graph, hypothesis, distances, row, moves)
     _collect(graph, hypothesis, distances, np.zeros(shape), row, moves, sums)
     return sums

@@ -84,7 +84,8 @@ def determinize(
 
 def _within_budget(lattice: Lattice, beam: float, max_states: int) -> Lattice:
     while (result := _determinized(prune(lattice, beam=beam), beam, max_states)) is None:
-        lattice, beam = replace(lattice, truncated=True), min(0.7 * beam, 20.0)
+        lattice = replace(lattice, truncated=True)
+        beam = min(0.7 * beam, 20.0)
         if beam < 0.1:
             return lattice_of_paths(lattice, [best_arcs(lattice)])
     return result
@@ -222,10 +223,14 @@ def _gather(source: _Input, label: int, subsets: _Subsets, scratch: _Scratch) ->
 @inline_kernel
 def _intern(subsets: _Subsets, time: float, arcs: _Arcs, scratch: _Scratch) -> int:
     """Take the newest arc's costs out of the new subset, and return it or an equal older one."""
-    subset, code, earliest = subsets.sizes[0], int(time * 1000), len(scratch.places)
+    subset = subsets.sizes[0]
+    code = int(time * 1000)
+    earliest = len(scratch.places)
     for element in range(subsets.bounds[subset], subsets.bounds[subset + 1]):
         state = subsets.states[element]
-        scratch.places[state], earliest, term = -1, min(earliest, state), int(state) + 1
+        scratch.places[state] = -1
+        earliest = min(earliest, state)
+        term = int(state) + 1
         for part in range(4):
             subsets.residuals[element, part] -= arcs.costs[subsets.sizes[1], part]
             term = scramble(term) + round(subsets.residuals[element, part] * _QUANTA_PER_NAT)

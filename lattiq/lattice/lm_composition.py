@@ -138,7 +138,8 @@ class Composer:
 
     def excess(self, composition: Composition, costing: Costing) -> Doubles:
         """Return how far the best path through each arc ranks behind the best of all."""
-        excess, backward = np.empty(len(composition.arcs)), np.empty(len(composition.states))
+        excess = np.empty(len(composition.arcs))
+        backward = np.empty(len(composition.states))
         fixed = frozen(costing.fixed, np.float64)
         _find_excess(composition, fixed, costing.weight, self._work.forward, backward, excess)
         return excess
@@ -272,9 +273,11 @@ def _link(source: _Input, work: _Work, arc: int, made: int, reach: float) -> Non
     Copies of a state mostly differ in words that the model forgets on the next arc. So where the
     last arc made from the same input arc arrives in the same model state, this one follows it.
     """
-    leader, target = source.last_linked[arc], np.uint32(source.targets[arc])
+    leader = source.last_linked[arc]
+    target = np.uint32(source.targets[arc])
     if leader != _NONE and work.result.targets[np.uint32(leader)] == work.result.targets[made]:
-        work.leaders[made], work.reach[leader] = leader, min(work.reach[leader], reach)
+        work.leaders[made] = leader
+        work.reach[leader] = min(work.reach[leader], reach)
     else:
         work.leaders[made], work.reach[made] = made, reach
         work.earlier[made] = source.newest[target]

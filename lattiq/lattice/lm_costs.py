@@ -85,7 +85,8 @@ class LatticeModel:
     def _unranked(self, lattice: Lattice, beam: float | None) -> tuple[Composition, Lattice, bool]:
         """Compose, pruning by the costs that the lattice already has."""
         lattice, symbols, surcharges = self._closed(lattice)
-        zeros, fixed = np.zeros(lattice.num_arcs), lattice.costs() / lm_unit(lattice)
+        zeros = np.zeros(lattice.num_arcs)
+        fixed = lattice.costs() / lm_unit(lattice)
         costing = _costing(lattice, symbols, surcharges, zeros, 1.0, False, fixed, 0.0, zeros)
         composition, truncated = self._compose(lattice, costing, beam, None)
         return composition, lattice, truncated
@@ -116,7 +117,8 @@ class LatticeModel:
         symbols = self._numbers_of(lattice)[lattice.labels]
         symbols[ends] = SENTENCE_END
         if not lattice.num_arcs or not ends[lattice.targets == lattice.num_states - 1].all():
-            lattice, symbols = _with_last_arc(lattice), np.append(symbols, np.int32(CLOSE))
+            lattice = _with_last_arc(lattice)
+            symbols = np.append(symbols, np.int32(CLOSE))
         missing = symbols == _MISSING
         symbols[missing] = UNKNOWN
         return lattice, symbols, missing * np.float32(self._surcharge)
@@ -196,7 +198,8 @@ def _with_last_arc(lattice: Lattice) -> Lattice:
 
 def _trimmed(composition: Composition, excess: Doubles, limit: float) -> Composition:
     kept = excess <= limit
-    offsets, targets = frozen(composition.offsets, np.int32), frozen(composition.targets, np.int32)
+    offsets = frozen(composition.offsets, np.int32)
+    targets = frozen(composition.targets, np.int32)
     disconnect(offsets, targets, kept)
     arcs = np.flatnonzero(kept)
     degrees = np.diff(np.searchsorted(arcs, offsets))

@@ -113,7 +113,8 @@ def _search(lattice: Lattice, n: int) -> tuple[list[Ints], float]:
         np.empty(shape, np.int32),
     )
     costs = lattice.costs() / lm_unit(lattice)
-    cursors, table = np.zeros(lattice.num_arcs, np.int32), (slots_for(n), np.empty(n, np.int64))
+    cursors = np.zeros(lattice.num_arcs, np.int32)
+    table = (slots_for(n), np.empty(n, np.int64))
     _merge_lists(lattice.offsets, lattice.targets, lattice.labels, costs, cursors, *table, lists)
     path = np.empty(lattice.num_states, np.int32)
     found = range(lists.sizes[0])

@@ -82,7 +82,8 @@ def excess_costs(lattice: Lattice, distances: Distances) -> Doubles:
 
 def _distances(lattice: Lattice, costs: Doubles, summed: bool) -> Distances:
     costs = frozen(costs, np.float64)
-    forward, backward = np.full(lattice.num_states, np.inf), np.empty(lattice.num_states)
+    forward = np.full(lattice.num_states, np.inf)
+    backward = np.empty(lattice.num_states)
     _sweep_forwards(lattice.offsets, lattice.targets, costs, summed, forward)
     _sweep_backwards(lattice.offsets, lattice.targets, costs, summed, backward)
     return Distances(costs, frozen(forward, np.float64), frozen(backward, np.float64))

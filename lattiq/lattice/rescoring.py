@@ -161,7 +161,8 @@ class Rescorer:
         elif self._old:
             lattice = self._old.rescore(lattice, 1.0, wide_beam)
         if self._boost:
-            plain, lattice = np.append(lattice.graph, 0), self._boost.add_to_graph(lattice)
+            plain = np.append(lattice.graph, 0)
+            lattice = self._boost.add_to_graph(lattice)
             self._report.offered_boost += 1
             self._report.boosted += not np.isin(lattice.graph, plain).all()
         if self._new:

@@ -165,7 +165,8 @@ def _folded(text: str) -> str:
 
 
 def _try_settings(lattice: Lattice, labels: Ints, wanted: Ints) -> dict[tuple[float, float], int]:
-    scaled, is_word = np.add(lattice.lm, lattice.graph, dtype=np.float64), lattice.labels != 0
+    scaled = np.add(lattice.lm, lattice.graph, dtype=np.float64)
+    is_word = lattice.labels != 0
     trials: dict[tuple[float, float], int] = {}
     known: dict[bytes, int] = {}
     for penalty, weight in product(WORD_PENALTIES, LM_WEIGHTS):
@@ -189,7 +190,8 @@ def _oracle(lattice: Lattice, labels: Ints, wanted: Ints) -> int:
     np.minimum.at(firsts, lattice.targets, lattice.sources)
     opened = np.cumsum(np.bincount(firsts, minlength=lattice.num_states))
     width = int((opened - np.arange(lattice.num_states)).max())
-    rows, free = np.empty((width, len(wanted) + 1), np.int32), np.arange(width, dtype=np.int32)
+    rows = np.empty((width, len(wanted) + 1), np.int32)
+    free = np.arange(width, dtype=np.int32)
     rows[0] = np.arange(len(wanted) + 1)
     owned = np.full(lattice.num_states, -1, np.int32)
     return _align_lattice(lattice.offsets, lattice.targets, labels, wanted, rows, free, owned)

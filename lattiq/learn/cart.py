@@ -43,10 +43,8 @@ def grow_tree(
         return tree
     risks = examples.losses(tree, everything)
     prices = np.append(0, np.geomspace(1e-6, 1, _COMPLEXITY_STEPS) * risks[0])
-    errors, fold_of = (
-        np.zeros(len(prices)),
-        np.random.default_rng(0).permutation(everything) % folds,
-    )
+    errors = np.zeros(len(prices))
+    fold_of = np.random.default_rng(0).permutation(everything) % folds
     for fold in range(min(folds, len(everything))):
         seen, unseen = everything[fold_of != fold], everything[fold_of == fold]
         trial = examples.grow(seen, *limits)
@@ -63,10 +61,8 @@ class _Examples:
     ) -> None:
         if criterion not in CRITERIA:
             raise LattiqError(f"the criterion must be one of {', '.join(CRITERIA)}")
-        self._criterion, self._columns = (
-            CRITERIA[criterion],
-            {k: as_column(v) for k, v in table.items()},
-        )
+        self._criterion = CRITERIA[criterion]
+        self._columns = {k: as_column(v) for k, v in table.items()}
         self._weights = (
             np.ones(len(targets)) if weights is None else np.asarray(weights, np.float64)
         )
@@ -85,7 +81,8 @@ class _Examples:
             unit = np.hstack([self._targets, np.ones((len(targets), 1))])
         else:
             classes, self._targets = np.unique(np.asarray(targets).astype(str), return_inverse=True)
-            self._classes, unit = tuple(classes.tolist()), np.eye(len(classes))[self._targets]
+            self._classes = tuple(classes.tolist())
+            unit = np.eye(len(classes))[self._targets]
         self.statistics = unit * self._weights[:, None]
         numbers = (
             self.statistics,
@@ -172,10 +169,8 @@ def _cuts(tree: Tree, risks: Doubles, prices: Doubles) -> Array:
     for index, node in reversed(list(enumerate(tree.nodes))):
         if node.question:
             below = costs[node.left] + costs[node.right]
-            is_cut[index], costs[index] = (
-                costs[index] <= below + 1e-9,
-                np.minimum(costs[index], below),
-            )
+            is_cut[index] = costs[index] <= below + 1e-9
+            costs[index] = np.minimum(costs[index], below)
     return is_cut
 
 

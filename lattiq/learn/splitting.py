@@ -50,7 +50,8 @@ def best_split(
     firsts = np.flatnonzero(np.append(True, values[order][1:] != values[order][:-1]))
     if len(firsts) < 2:
         return None
-    distinct, sums = values[order[firsts]], np.add.reduceat(statistics[order], firsts)
+    distinct = values[order[firsts]]
+    sums = np.add.reduceat(statistics[order], firsts)
     subsets = _subsets(sums, criterion) if is_category else None
     lefts = sums.cumsum(axis=0)[:-1] if subsets is None else subsets @ sums
     total = sums.sum(axis=0)

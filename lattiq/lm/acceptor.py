@@ -22,7 +22,8 @@ def acceptor_of(tables: Tables, start: int, with_unknown: bool) -> Fst:
         after[level] = np.where(matters[level], after[level], after[tables.suffixes[level]])
     is_state = occurs & matters
     numbers = np.cumsum(is_state) - 1
-    states, ngrams = np.flatnonzero(is_state), np.flatnonzero(occurs & is_word)
+    states = np.flatnonzero(is_state)
+    ngrams = np.flatnonzero(occurs & is_word)
     backing = states[1:]
     sources = numbers[np.concatenate((backing, parents[ngrams]))]
     targets = numbers[after[np.concatenate((tables.suffixes[backing], ngrams))]]

@@ -149,7 +149,8 @@ class _Reader:
         widths = lines.offsets[which + 1] - firsts
         shaped = (widths == length + 1) | (widths == length + 2)
         self._check(lines, which, shaped, f"a probability, {length} word(s) and perhaps a back-off")
-        logarithms, backoffs = lines.fields.take(firsts).numbers(), np.zeros(len(which))
+        logarithms = lines.fields.take(firsts).numbers()
+        backoffs = np.zeros(len(which))
         has_backoff = widths == length + 2
         backoffs[has_backoff] = lines.fields.take(firsts[has_backoff] + length + 1).numbers()
         self._check(lines, which, logarithms < 1e30, "a number as the probability")

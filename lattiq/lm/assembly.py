@@ -136,6 +136,7 @@ def _fill_blanks(tables: Tables) -> None:
     for level in map(tables.level, range(2, tables.order + 1)):
         blanks = np.flatnonzero(np.isnan(tables.costs[level]))
         if len(blanks):
-            parents, nodes = parents_of(tables, level)[blanks], blanks + level.start
+            parents = parents_of(tables, level)[blanks]
+            nodes = blanks + level.start
             costs, _ = steps(tables.sealed(), tables.suffixes[parents], tables.words[nodes])
             tables.costs[nodes] = tables.backoffs[parents] + costs

@@ -63,12 +63,14 @@ def count_trie(
     blocks: Callable[[], Iterable[Windows]], order: int, num_words: int, allocate: Allocator
 ) -> Counts:
     """Build the trie of all n-grams, in two passes over the sorted windows."""
-    sizes, previous = np.zeros(order + 1, np.int64), np.full(order, _MAX_COUNT, np.uint32)
+    sizes = np.zeros(order + 1, np.int64)
+    previous = np.full(order, _MAX_COUNT, np.uint32)
     for block in blocks():
         _measure(frozen(block, np.uint32), previous, sizes)
     sizes[:2] = 1, num_words
     tables = Tables.zeros(sizes.tolist(), allocate)
-    counts, newest = allocate(len(tables.words), np.int64), tables.levels[:-1].astype(np.int64) - 1
+    counts = allocate(len(tables.words), np.int64)
+    newest = tables.levels[:-1].astype(np.int64) - 1
     previous[:] = _MAX_COUNT
     for block in blocks():
         _grow(frozen(block, np.uint32), previous, newest, tables.offsets[1:], tables.words, counts)

@@ -65,7 +65,8 @@ def prepare(words: list[str], tokens: Ints, offsets: Ints) -> tuple[tuple[str, .
     ids = {word: number for number, word in enumerate(vocabulary)}
     tokens = np.array([ids.get(word, UNKNOWN) for word in words], np.int32)[tokens]
     if not (is_word := tokens > SENTENCE_START).all():
-        tokens, offsets = tokens[is_word], offsets_of(is_word)[offsets].astype(np.int32)
+        tokens = tokens[is_word]
+        offsets = offsets_of(is_word)[offsets].astype(np.int32)
     offsets = offsets[np.append(True, offsets[1:] > offsets[:-1])]
     return vocabulary, with_marks(tokens, offsets).words
 

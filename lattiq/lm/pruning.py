@@ -110,7 +110,8 @@ def _judge(tables: Tables, limit: float, history_costs: Doubles, kept: Bools) ->
         here, shorter = max(here, _NO_MASS), max(shorter, _NO_MASS)
         weight, is_context = math.exp(-history_costs[state]), False
         for node in range(tables.offsets[state], tables.offsets[state + 1]):
-            cost, shortened = float(tables.costs[node]), shortened_cost(tables, state, node)
+            cost = float(tables.costs[node])
+            shortened = shortened_cost(tables, state, node)
             backoff = math.log((shorter + math.exp(-shortened)) / (here + math.exp(-cost)))
             loss = math.exp(-cost) * (shortened + backoff - cost)
             loss += here * (backoff - math.log(shorter / here))

@@ -45,7 +45,8 @@ def tokens_of(table: WordTable, lines: Lines) -> Tokens:
 def with_marks(words: Ints, offsets: Ints) -> Tokens:
     """Put `<s>` and `</s>` around each run of words."""
     bounds = (offsets + 2 * np.arange(len(offsets))).astype(np.int32)
-    tokens, is_word = np.empty(bounds[-1], np.int32), np.ones(bounds[-1], np.bool_)
+    tokens = np.empty(bounds[-1], np.int32)
+    is_word = np.ones(bounds[-1], np.bool_)
     for places, mark in ((bounds[:-1], SENTENCE_START), (bounds[1:] - 1, SENTENCE_END)):
         tokens[places], is_word[places] = mark, False
     tokens[is_word] = words
@@ -56,7 +57,8 @@ def token_costs(tables: Tables, tokens: Tokens) -> Doubles:
     """Return the cost of each token after those before it in its sentence, and 0 for `<s>`."""
     costs = np.zeros(len(tokens.words))
     bounds = np.append(tokens.starts, np.int32(len(costs)))
-    pool, lanes = np.empty((5, LANES), np.int32), np.empty((3, LANES + 1), np.uint32)
+    pool = np.empty((5, LANES), np.int32)
+    lanes = np.empty((3, LANES + 1), np.uint32)
     _score(tables, frozen(tokens.words, np.int32), bounds, pool, lanes, costs)
     return costs
 
@@ -101,11 +103,9 @@ def _score(
             child = found[lane] if state else 1 + words[lane]
             is_found = child >= 0
             node = np.uint32(child if is_found else state)
-            cost, backoff, shorter = (
-                tables.costs[node],
-                tables.backoffs[state],
-                tables.suffixes[node],
-            )
+            cost = tables.costs[node]
+            backoff = tables.backoffs[state]
+            shorter = tables.suffixes[node]
             costs[place] += cost if is_found else backoff
             states[remaining] = node if is_found & (node < contexts) else shorter
             prefetch(tables.offsets, states[remaining])

@@ -117,7 +117,8 @@ def shortened_cost(tables: Tables, state: int, node: int) -> float:
 
 def steps(tables: Tables, states: Array, words: Array) -> tuple[Doubles, Ints]:
     """Take one step from each state."""
-    costs, following = np.empty(len(states)), np.empty(len(states), np.int32)
+    costs = np.empty(len(states))
+    following = np.empty(len(states), np.int32)
     _step_each(tables, frozen(states, np.int32), frozen(words, np.int32), costs, following)
     return costs, following
 
@@ -125,7 +126,8 @@ def steps(tables: Tables, states: Array, words: Array) -> tuple[Doubles, Ints]:
 def find_children(offsets: Ints, node_words: Ints, states: Array, words: Array) -> Ints:
     """Do `find_child` for each pair. A state of -1 has no children."""
     found = np.empty(len(states), np.int32)
-    offsets, node_words = frozen(offsets, np.int32), frozen(node_words, np.int32)
+    offsets = frozen(offsets, np.int32)
+    node_words = frozen(node_words, np.int32)
     states, words = frozen(states, np.int32), frozen(words, np.int32)
     search_together(offsets, node_words, states, words, np.empty((3, LANES + 1), np.uint32), found)
     return found
@@ -160,7 +162,8 @@ def link_suffixes(tables: Tables) -> None:
     """Fill in `suffixes`, as Aho and Corasick find their failure links."""
     tables.suffixes[: tables.levels[2]] = 0
     for nodes in (b for k in range(2, tables.order + 1) for b in blocks_of(tables.level(k))):
-        states, words = tables.suffixes[parents_of(tables, nodes)], tables.words[nodes]
+        states = tables.suffixes[parents_of(tables, nodes)]
+        words = tables.words[nodes]
         found = find_children(tables.offsets, tables.words, states, words)
         while len(missing := np.flatnonzero(found < 0)):
             states[missing] = tables.suffixes[states[missing]]

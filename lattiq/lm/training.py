@@ -77,7 +77,8 @@ def train(
             pieces = _write_pieces(paths, read, folder, size, boundary, on_error)
             runs = list(run_all(_count_piece, [(piece, order, sentences) for piece in pieces]))
             run = _merge_all(runs, run_all)
-            vocabulary, allocate = run.vocabulary(), _Spiller(memory // 2, scratch)
+            vocabulary = run.vocabulary()
+            allocate = _Spiller(memory // 2, scratch)
             counted = count_trie(run.blocks, order, len(vocabulary), allocate)
         return smooth(vocabulary, counted, method, cutoffs, allocate)
     except OSError as error:

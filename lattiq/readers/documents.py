@@ -109,7 +109,8 @@ def _visible(root: Any) -> Iterator[str]:
             text = node.text_content or ""
             yield text if is_verbatim else re.sub(r"[ \t\n\r\f]+", " ", text)
         elif node.tag and node.tag[0].isalpha() and node.tag not in _UNSEEN:
-            edge, is_verbatim = _EDGES.get(node.tag, ""), is_verbatim or node.tag == "pre"
+            edge = _EDGES.get(node.tag, "")
+            is_verbatim = is_verbatim or node.tag == "pre"
             yield edge if node.tag != "br" else ""
             inside = [] if "hidden" in node.attributes else [*node.iter(include_text=True)]
             pending += [(each, is_verbatim) for each in (edge, *reversed(inside))]

@@ -224,10 +224,8 @@ def _stretches(lattice: Lattice) -> list[tuple[float, float, Lattice]]:
     stretches = []
     for part in split(replace(lattice, annotations=Annotations())):
         if (words := part.labels != 0).any():
-            start, end = (
-                part.times[part.sources[words]].min(),
-                part.times[part.targets[words]].max(),
-            )
+            start = part.times[part.sources[words]].min()
+            end = part.times[part.targets[words]].max()
             times = part.times.clip(start, end)
             stretches.append((float(start), float(end), replace(part, times=times)))
     return stretches

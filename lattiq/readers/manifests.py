@@ -73,11 +73,9 @@ def read_kaldi_folder(folder: str) -> Entries:
         return read_pairs(join(folder, name)) if is_file(join(folder, name)) else {}
 
     listing = join(folder, "wav.scp")
-    recordings, speakers, sides = (
-        read_pairs(listing),
-        pairs("utt2spk"),
-        pairs("reco2file_and_channel"),
-    )
+    recordings = read_pairs(listing)
+    speakers = pairs("utt2spk")
+    sides = pairs("reco2file_and_channel")
     source = join(folder, "segments") if is_file(join(folder, "segments")) else listing
     entry = Clips(listing, ReadOptions())
     for name, line in (
@@ -151,7 +149,8 @@ def _from_lhotse(row: Row) -> Row:
             _PIPELINE if source and source["type"] == "command" else "its audio is not a file"
         )
     labels = [*(row.get("supervisions") or [row])]
-    speakers, speed = {label.get("speaker") for label in labels}, _speed(recording)
+    speakers = {label.get("speaker") for label in labels}
+    speed = _speed(recording)
     times = {name: row.get(name) for name in ("start", "duration")}
     return {
         **(row.get("custom") or {}),

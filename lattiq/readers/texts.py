@@ -57,10 +57,8 @@ class TableReader(Reader):
         return not good or any(columns_for("text", row, reading.options) for row in good)
 
     def read(self, file: Description, reading: Reading) -> Iterator[Document]:
-        columns, unnamed = (
-            cache(partial(columns_for, options=reading.options)),
-            file._replace(id=""),
-        )
+        columns = cache(partial(columns_for, options=reading.options))
+        unnamed = file._replace(id="")
         speaker, number = named_column("speaker", reading.options), 0
         for number, (place, row) in enumerate(read_rows(file.path, reading), 1):
             if isinstance(row, InputError):

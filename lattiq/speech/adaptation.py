@@ -105,10 +105,8 @@ class Speaker:
             self._transforms = _Transforms(emissions, adaptation.frames)
 
     def costs(self, key: int, spectra: Spectra) -> Iterator[Costs]:
-        adaptation, emissions = (
-            self.adaptation,
-            self._model.for_band(spectra.is_narrowband).emissions,
-        )
+        adaptation = self.adaptation
+        emissions = self._model.for_band(spectra.is_narrowband).emissions
         if not len(adaptation.frames) or spectra.is_narrowband != adaptation.is_narrowband:
             return emissions.costs(compute_features(spectra))
         if self._transforms:

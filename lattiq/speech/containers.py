@@ -87,7 +87,10 @@ class ContainerSource:
         # The clock of Ogg streams that follow one another starts again with each.
         if after > 0 and (self._format != "ogg" or self._container.streams.video):
             self._seek(after)
-        tick, start, size, shift = float(self._stream.time_base), -1, 0.0, self._origin
+        tick = float(self._stream.time_base)
+        start = -1
+        size = 0.0
+        shift = self._origin
         run: list[Any] = []
         has_clock, shape = self._format not in (*_BARE_STREAMS, "ogg"), None
         for frame in self._frames():

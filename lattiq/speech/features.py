@@ -157,7 +157,8 @@ def _remove_noise(energies: Doubles, tracks: Doubles) -> None:
             peak[i] = max(peak[i], signal)
             gain[i] = min(max(max(masked, floor[i]) / power[i], 1 / _MAX_GAIN), _MAX_GAIN)
         for i in range(FILTERS):
-            low, high = max(i - _SMOOTHING_FILTERS, 0), min(i + _SMOOTHING_FILTERS + 1, FILTERS)
+            low = max(i - _SMOOTHING_FILTERS, 0)
+            high = min(i + _SMOOTHING_FILTERS + 1, FILTERS)
             total = 0.0
             for neighbour in range(low, high):
                 total += gain[neighbour]

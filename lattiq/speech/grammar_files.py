@@ -34,10 +34,8 @@ def _sentences(path: PathLike, labels: dict[str, int]) -> fst.Fst:
 
 def _automaton(path: PathLike, labels: dict[str, int]) -> fst.Fst:
     machine, inputs, outputs = fst.read(path)
-    symbols, used = (
-        outputs or inputs or fst.Symbols([]),
-        sorted(set(machine.olabels.tolist()) - {0}),
-    )
+    symbols = outputs or inputs or fst.Symbols([])
+    used = sorted(set(machine.olabels.tolist()) - {0})
     if unnamed := [label for label in used if label not in symbols]:
         raise InputError(
             path, f"the label {unnamed[0]} has no word: compile it with --keep-osymbols"

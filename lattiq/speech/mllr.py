@@ -50,7 +50,8 @@ def adapted(mixtures: TiedMixtures, everything: Floats, others: Floats) -> TiedM
     extended = np.concatenate([mixtures.means, np.ones_like(mixtures.means[..., :1])], axis=-1)
     precisions = 1 / np.maximum(mixtures.variances, _LEAST_VARIANCE)
     gram, pull = _normal_equations(mixtures.means, extended, precisions, everything)
-    gram, pull = gram.sum(axis=1, keepdims=True), pull.sum(axis=1, keepdims=True)
+    gram = gram.sum(axis=1, keepdims=True)
+    pull = pull.sum(axis=1, keepdims=True)
     per_frame = gram / everything[0, ..., -1].sum() + 1e-6 * np.eye(CEPSTRA + 1)
     shift = np.linalg.solve(gram + _GLOBAL_PRIOR * per_frame, pull)
     if others.any():

@@ -84,5 +84,6 @@ def transition_costs(leaving: Array) -> Floats:
     """Turn the chance of leaving each state, by phone and state, into a transition table."""
     costs = np.full((*leaving.shape, 3), np.inf, np.float32)
     costs[:, :, STAY] = -np.log1p(-leaving)
-    costs[:, :-1, ADVANCE], costs[:, -1, EXIT] = -np.log(leaving[:, :-1]), -np.log(leaving[:, -1])
+    costs[:, :-1, ADVANCE] = -np.log(leaving[:, :-1])
+    costs[:, -1, EXIT] = -np.log(leaving[:, -1])
     return costs

@@ -76,7 +76,8 @@ class LetterToSound:
         backpointers = np.empty((len(letters) + 1, _BEAM_WIDTH, 3), np.int32)
         costs = np.full((len(letters) + 1, _BEAM_WIDTH), np.inf)
         backpointers[0, 0], costs[0, 0] = (self.model.start, 0, 0), 0
-        graphones, offsets = np.concatenate(choices), offsets_of([len(each) for each in choices])
+        graphones = np.concatenate(choices)
+        offsets = offsets_of([len(each) for each in choices])
         _search(
             self.model.tables,
             graphones.astype(np.int32),

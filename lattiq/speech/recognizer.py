@@ -74,7 +74,8 @@ class Recognizer:
 
     def decode_again(self, audio: Audio | PathLike, first: Lattice) -> Lattice:
         """Decode each five minutes adapted to themselves, as a long recording's voices change."""
-        finder, words = SpeechFinder(as_audio(audio)), best_path(first, confidences=True)
+        finder = SpeechFinder(as_audio(audio))
+        words = best_path(first, confidences=True)
         parts: list[Lattice] = []
         for stretch in _stretches(finder.utterances()):
             adaptation = estimate(self._lexicon.model, list(self._aligned(stretch, words)))
@@ -114,7 +115,8 @@ class Recognizer:
 
     def _decode(self, utterance: Utterance, adaptation: Adaptation | None = None) -> Lattice:
         if adaptation is None:
-            speaker, decoder = Speaker(self._lexicon.model, Adaptation()), self._first_pass
+            speaker = Speaker(self._lexicon.model, Adaptation())
+            decoder = self._first_pass
         else:
             if adaptation is not self._speaker.adaptation:
                 self._speaker = Speaker(self._lexicon.model, adaptation)

@@ -44,7 +44,8 @@ class SpeechFinder:
 
     def __init__(self, audio: Audio, shortest: float = 10.0, longest: float = 30.0) -> None:
         self._audio, self.start = audio, audio.start
-        self._shortest, self._longest = int(shortest / FRAME_SECONDS), int(longest / FRAME_SECONDS)
+        self._shortest = int(shortest / FRAME_SECONDS)
+        self._longest = int(longest / FRAME_SECONDS)
         self._samples = self._voice = np.empty(0, np.float32)
         self._position = audio.start
 

@@ -25,11 +25,9 @@ def analyze(
     text: str, *, homographs: PathLike | None = None, phrasing: PathLike | None = None
 ) -> Iterator[list[SpokenWord]]:
     """Yield the words of each sentence of English text."""
-    readings, phraser, pronounce = (
-        Homographs.load(homographs),
-        Phrasing.load(phrasing),
-        Pronouncer(),
-    )
+    readings = Homographs.load(homographs)
+    phraser = Phrasing.load(phrasing)
+    pronounce = Pronouncer()
     for sentence in map(normalize, SentenceEnds.load().split(text)):
         tokens, words = list(_TOKEN.finditer(sentence)), []
         for token, boundary in zip(

@@ -222,7 +222,8 @@ def deletions(rows: Iterable[Row]) -> Iterator[Change]:
     for row in rows:
         by_shard[row.shard].append(row)
     for shard, own in by_shard.items():
-        ids, seconds = [row.description.id for row in own], sum(row.seconds for row in own)
+        ids = [row.description.id for row in own]
+        seconds = sum(row.seconds for row in own)
         yield {"delete": {"shard": shard, "ids": ids, "seconds": seconds}}
 
 

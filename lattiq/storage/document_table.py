@@ -98,10 +98,8 @@ class DocumentTable:
     def live(self) -> Bools:
         live = np.ones(self._firsts[-1], np.bool_)
         for shard, first in zip(self._shards, self._firsts, strict=False):
-            now, places = (
-                self._catalog.shards.get(shard.name),
-                slice(first, first + shard.documents),
-            )
+            now = self._catalog.shards.get(shard.name)
+            places = slice(first, first + shard.documents)
             if now is None:
                 live[places] = False
             elif now.deleted:

@@ -46,7 +46,8 @@ def _rebuild(store: Store, error: InputError) -> list[str]:
         with suppress(Damaged):
             catalog = catalog_of(store, manifest)
     elif manifest and (lines := _corrected(store, manifest.journal[0])):
-        catalog, notes = _leniently(lines)[0], ["corrected one bit of the journal"]
+        catalog = _leniently(lines)[0]
+        notes = ["corrected one bit of the journal"]
     if catalog is None:
         catalog, notes = _salvaged(store, manifest)
     generation = manifest.generation if manifest else 1

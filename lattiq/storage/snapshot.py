@@ -26,7 +26,9 @@ class Snapshot:
     """Opening one reads three small files at most, and imports neither Arrow nor Numba."""
 
     def __init__(self, store: Store, content: bytes, manifest: Manifest, catalog: Catalog) -> None:
-        self.store, self.path, self.catalog = store, Path(store.location), catalog
+        self.store = store
+        self.path = Path(store.location)
+        self.catalog = catalog
         self.manifest, self._parsed = content, manifest
 
     @classmethod
@@ -40,7 +42,8 @@ class Snapshot:
         content = fetch_manifest(self.store).content
         if content == self.manifest:
             return self
-        old, new = self._parsed, Manifest.decoded(content, self.store.where(MANIFEST))
+        old = self._parsed
+        new = Manifest.decoded(content, self.store.where(MANIFEST))
         if (new.journal, new.changes[: len(old.changes)]) != (old.journal, old.changes):
             return Snapshot.open(self.store.location)
         catalog = self.catalog.copy()

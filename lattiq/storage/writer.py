@@ -88,10 +88,8 @@ class Writer:
     def _publish(
         self, journal: tuple[File, ...], changes: tuple[Change, ...], frees_space: bool = False
     ) -> None:
-        manifest, earlier = (
-            Manifest(self._manifest.generation + 1, journal, changes),
-            self.own_files(),
-        )
+        manifest = Manifest(self._manifest.generation + 1, journal, changes)
+        earlier = self.own_files()
         content = manifest.encoded()
         spare = f"{JOURNAL}/{manifest.generation:012}-{os.urandom(6).hex()}.json"
         # An empty collection needs no spare, and one would make it look like a lost collection.
@@ -108,7 +106,8 @@ class Writer:
                 raise
             for name in (*spares, *self._known_spares()):
                 self.store.remove(name)
-            self._token, spares = self.store.swap_manifest(content, self._token), []
+            self._token = self.store.swap_manifest(content, self._token)
+            spares = []
         self._manifest, self._spares = manifest, spares
         # A reader that misses one of these starts again from the new manifest.
         for name in earlier - self.own_files():

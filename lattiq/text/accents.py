@@ -69,7 +69,8 @@ def by_plain_spelling(words: Iterable[str], kept: str) -> dict[str, list[str]]:
     """Return those of many folded words that have accents, under their spellings without."""
     if not (foreign := [*filterfalse(str.isascii, words)]):
         return {}
-    codes, has_accent = code_points("\0".join(foreign)), np.zeros(0x2000 + 1, bool)
+    codes = code_points("\0".join(foreign))
+    has_accent = np.zeros(0x2000 + 1, bool)
     has_accent[[*_replacements(kept)]] = True
     places = np.flatnonzero(has_accent.take(codes, mode="clip"))
     numbers = np.flatnonzero(codes == 0).searchsorted(places).tolist()
@@ -82,7 +83,8 @@ def by_plain_spelling(words: Iterable[str], kept: str) -> dict[str, list[str]]:
 @cache
 def _replacements(kept: str) -> dict[int, str]:
     """Return the table by which `str.translate` drops accents."""
-    table, kept = dict.fromkeys(map(ord, _MARKS), ""), kept + _OWN_EVERYWHERE
+    table = dict.fromkeys(map(ord, _MARKS), "")
+    kept = kept + _OWN_EVERYWHERE
     for letter in (chr(code) for block in _BLOCKS for code in block):
         base, *marks = list(unicodedata.normalize("NFD", letter))
         if letter.islower() and letter not in kept and (marks or letter in _FUSED):

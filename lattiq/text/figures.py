@@ -258,7 +258,8 @@ class Figures:
         yield from self._in_words(amount)
         power = max((each for each in POWERS if each <= amount), default=0)
         if power and amount * 100 % power == 0 and (names := self.numbers.names_of(power)):
-            count, name = Decimal(f"{(amount / power).normalize():f}"), Form((names,), ("", ""))
+            count = Decimal(f"{(amount / power).normalize():f}")
+            name = Form((names,), ("", ""))
             yield from (form.then(name) for form in self._in_digits(count))
             if count != int(count):
                 yield from (form.then(name) for form in self._in_words(count))

@@ -109,7 +109,8 @@ class Schedule(Generic[Task]):
         for handle, kind, value in self._cluster.messages(list(self._sent), seconds=0.5):
             attempt = self._sent[handle]
             if kind == "arrived":
-                attempt.node, attempt.deadline = value, time.monotonic() + _PREPARING_SECONDS
+                attempt.node = value
+                attempt.deadline = time.monotonic() + _PREPARING_SECONDS
                 if value not in self._cluster.nodes():
                     self._cluster.nodes(fresh=True)
             elif kind == "started":
@@ -123,7 +124,8 @@ class Schedule(Generic[Task]):
     def _give_up_on_the_silent(self) -> None:
         """Ray itself waits for minutes on a node that was cut off."""
         nodes, now = self._cluster.nodes(), time.monotonic()
-        has_lost_a_node, self._known_nodes = not self._known_nodes <= nodes.keys(), set(nodes)
+        has_lost_a_node = not self._known_nodes <= nodes.keys()
+        self._known_nodes = set(nodes)
         for handle, attempt in list(self._sent.items()):
             if attempt.node is None:
                 # It seems queued, but may have been handed to that node.

@@ -52,7 +52,9 @@ class _Actors:
     """The live actors, by numbers that are never used twice. One that dies is replaced."""
 
     def __init__(self, cluster: Cluster, size: int) -> None:
-        self.cluster, self.numbers, self.lock = cluster, count(), threading.Lock()
+        self.cluster = cluster
+        self.numbers = count()
+        self.lock = threading.Lock()
         self.alive = {next(self.numbers): cluster.actor(LeafHolder) for _ in range(size)}
 
     def replace(self, number: int) -> None:
@@ -135,17 +137,15 @@ class _RemoteLeaves:
         loads = dict.fromkeys(actors, 0)
         for name in sorted(self._sizes, key=lambda name: (name not in owners, -self._sizes[name])):
             loads[owners.setdefault(name, min(loads, key=loads.__getitem__))] += self._sizes[name]
-        self.owners, self._shares = (
-            owners,
-            [
-                _Share(
-                    actor,
-                    next(self._actors.numbers),
-                    frozenset(n for n in owners if owners[n] == actor),
-                )
-                for actor in sorted(set(owners.values())) or actors[:1]
-            ],
-        )
+        self.owners = owners
+        self._shares = [
+            _Share(
+                actor,
+                next(self._actors.numbers),
+                frozenset(n for n in owners if owners[n] == actor),
+            )
+            for actor in sorted(set(owners.values())) or actors[:1]
+        ]
 
 
 class _NotOpen:

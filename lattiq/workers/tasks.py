@@ -107,10 +107,8 @@ def warm_up(work: Work) -> None:
 
 
 def run_task(task: Task) -> Outcome:
-    writer, outcome = (
-        ShardWriter(task.store, task.target),
-        Outcome([], {}, set(), [], Counter(), []),
-    )
+    writer = ShardWriter(task.store, task.target)
+    outcome = Outcome([], {}, set(), [], Counter(), [])
     in_shard = set[str]()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)

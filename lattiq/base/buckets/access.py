@@ -131,7 +131,8 @@ def _profile(variables: Mapping[str, str]) -> dict[str, str]:
     """Read the files of the AWS command line, and name what they hold as its variables do."""
     import configparser
 
-    name, found = variables.get("AWS_PROFILE", "default"), dict[str, str]()
+    name = variables.get("AWS_PROFILE", "default")
+    found = dict[str, str]()
     files = (
         (variables.get("AWS_CONFIG_FILE", "~/.aws/config"), (name, f"profile {name}")),
         (variables.get("AWS_SHARED_CREDENTIALS_FILE", "~/.aws/credentials"), (name,)),

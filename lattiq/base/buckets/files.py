@@ -111,7 +111,8 @@ def fetching_ahead(
             _memory.note([found])
         return item
 
-    waiting, last = deque[tuple[_Item, Future[Object | None] | None]](), ""
+    waiting = deque[tuple[_Item, Future[Object | None] | None]]()
+    last = ""
     with ThreadPoolExecutor(_FETCHED_AHEAD) as pool:
         for item in items:
             location = location_of(item) or ""

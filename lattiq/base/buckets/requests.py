@@ -123,7 +123,9 @@ def pieces(
             location, start, min(PIECE_BYTES, (end or start + PIECE_BYTES) - start), tag
         )
         yield content, about
-        start, end, tag = start + PIECE_BYTES, min(end or about.bytes, about.bytes), about.tag
+        start = start + PIECE_BYTES
+        end = min(end or about.bytes, about.bytes)
+        tag = about.tag
 
 
 def pages(folder: str, after: str | None = None) -> Iterator[list[Object]]:

@@ -134,7 +134,8 @@ def read_rttm(path: PathLike) -> Reference:
             continue
         if len(fields) < 7:
             raise InputError(path, f"expected 9 fields, found {len(fields) + 1}", f"line {number}")
-        place, (word, subtype, speaker) = _place(path, number, *fields[:4]), fields[4:7]
+        place = _place(path, number, *fields[:4])
+        (word, subtype, speaker) = fields[4:7]
         if kind.upper() == "SPEAKER":
             turns.append(place)
         else:

@@ -47,7 +47,8 @@ def readings_of(text: str) -> tuple[Date, ...]:
     time: Date = ()
     if ":" in text and (clock := _CLOCK.search(text)):
         hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
-        text, time = text[: clock.start()], (hour, *(int(n) for n in clock.group(2, 3) if n))
+        text = text[: clock.start()]
+        time = (hour, *(int(n) for n in clock.group(2, 3) if n))
     return tuple(dict.fromkeys(day + time for day in _days(text) if _exists(day)))
 
 

@@ -42,7 +42,9 @@ _MAX_UNITS = 20
 
 def conventions_of(column: Sequence[Any]) -> Conventions:
     """Return what a column's values show. The conventions of a column's parts are united."""
-    kinds, conventions, units = {_NUMBERS: 0, _DATES: 0, _TEXT: 0}, set[str | None](), set[str]()
+    kinds = {_NUMBERS: 0, _DATES: 0, _TEXT: 0}
+    conventions = set[str | None]()
+    units = set[str]()
     values = set(_elements(column))
     for text in {folded(each) for each in values if isinstance(each, str)} - _BLANKS:
         if not text.isdecimal() and not _is_decimal(text) and readings_of(text):
@@ -153,7 +155,8 @@ class _Comparer:
         self._measured = cache(lambda quantity: measured(quantity, self._units))
 
     def test(self, relation: str, bound: str) -> Callable[[Any], bool]:
-        holds, number = _RELATIONS[relation], quantity_of(bound, self._has_comma)
+        holds = _RELATIONS[relation]
+        number = quantity_of(bound, self._has_comma)
         days = readings_of(bound) if _DATES in self._conventions or not number else ()
         if _DATES in self._conventions and not days and (day := date_of_number(bound)):
             days = (day,)
@@ -188,7 +191,8 @@ class _Comparer:
         own = quantity_of(text, self._has_comma and is_written)
         if own is None or (own.unit and own.unit not in self._units):
             return False
-        (measure, size), (wanted, limit) = measured(own, self._units), self._measured(bound)
+        (measure, size) = measured(own, self._units)
+        (wanted, limit) = self._measured(bound)
         return (measure == wanted or not (measure and wanted)) and bool(holds(size, limit))
 
     def _date_holds(self, text: str, holds: Any, bounds: tuple[Date, ...]) -> bool:
@@ -205,11 +209,9 @@ class _Comparer:
         return True in answers
 
     def _error(self, cause: str) -> QueryError:
-        column, relation, values = (
-            self._condition.column,
-            self._condition.relation,
-            self._condition.values,
-        )
+        column = self._condition.column
+        relation = self._condition.relation
+        values = self._condition.values
         sign = relation if relation[0] in "<>" else ""
         return QueryError(f"{column}:{sign}{'..'.join(values)}", 0, cause)
 

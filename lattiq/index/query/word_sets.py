@@ -131,7 +131,9 @@ class WordList:
             accepted[numbers[(read == 0) & dfa.final.take(states)]] = True
             states = dfa.step(states, read)
             going = np.flatnonzero((read != 0) & (states != DEAD))
-            numbers, places, states = numbers.take(going), places.take(going) + 1, states[going]
+            numbers = numbers.take(going)
+            places = places.take(going) + 1
+            states = states[going]
         # A lattice's <unk> holds a word's place, but has no spelling.
         accepted[1:] &= alphabet.take(letters.take(starts[1:])) != ord("<")
         return np.flatnonzero(accepted).tolist()

@@ -54,7 +54,8 @@ class _Match:
         words, starts, ends = tokenize(self._text.replace("\0", " "))
         self._words = [*map(fold, words)]
         self._first, self._last = starts.searchsorted([len(before), len(before + hit)]).tolist()
-        self._starts, self._ends = [*starts.tolist(), len(self._text)], [0, *ends.tolist()]
+        self._starts = [*starts.tolist(), len(self._text)]
+        self._ends = [0, *ends.tolist()]
 
     def fits(self, expression: Expression, is_checking: bool) -> bool:
         return self._last in self._reached(expression, {self._first}, is_checking)

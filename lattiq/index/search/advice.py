@@ -131,7 +131,8 @@ class _Diagnosis:
     def joints(self) -> Iterator[str]:
         match self._required:
             case [Phrase(Series(parts))] if all(isinstance(part, Word) for part in parts):
-                joint, how = " NEAR ".join(map(str, parts[:_MAX_TERMS])), "near each other"
+                joint = " NEAR ".join(map(str, parts[:_MAX_TERMS]))
+                how = "near each other"
                 if not self._finds(joint):
                     joint, how = " ".join(map(str, parts)), "in one document"
                 if self._finds(joint):

@@ -109,7 +109,8 @@ class Evaluator:
         spans = self._refined(query)
         for test in tests:
             spans = spans.rows(test(spans))
-        documents, missing = segment.documents_of(spans), np.ones(segment.size)
+        documents = segment.documents_of(spans)
+        missing = np.ones(segment.size)
         np.multiply.at(missing, documents, 1 - spans.scores)
         counts = np.bincount(documents, spans.scores, segment.size).astype(np.float64)
         # Where there is one hit, its own score has no rounding error to break a tie with.

@@ -107,7 +107,9 @@ def _by_turn(segment: SpeechSegment, values: Values, spans: Spans, weights: Doub
 
     A document that qualifies without a hit counts once for everyone who speaks in it.
     """
-    turns, size, documents = segment.turns, len(values.labels), segment.documents_of(spans)
+    turns = segment.turns
+    size = len(values.labels)
+    documents = segment.documents_of(spans)
     is_bare = spans.starts == spans.ends
     turn_speakers = np.where(is_bare, -1, turns.speakers_at(spans.starts, spans.ends))
     is_voiced, is_left = turn_speakers >= 0, (turn_speakers < 0) & ~is_bare

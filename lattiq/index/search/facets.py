@@ -65,7 +65,8 @@ def facets(root: Root, plan: Plan, columns: Sequence[str], has_forms: bool, limi
 
 
 def _facet(column: str, rows: Rows, scale: Scale, limit: int) -> Facet:
-    name, placed = column_as_typed(column), rows.chosen(np.isfinite(rows.places))
+    name = column_as_typed(column)
+    placed = rows.chosen(np.isfinite(rows.places))
     if not len(placed.places):
         return _commonest(column, name, rows, limit)
     is_date = scale.type == "date"

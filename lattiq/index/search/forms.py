@@ -30,7 +30,8 @@ def forms_of(segment: Segment, spans: Spans, budget: Budget) -> tuple[list[str],
             words[lengths > place, place] = segment.words_at(spans.starts[lengths > place] + place)
     else:
         words = spans.words[:, :_MOST_WORDS]
-    numbers, firsts = np.zeros(spans.size, np.int64), np.arange(min(spans.size, 1))
+    numbers = np.zeros(spans.size, np.int64)
+    firsts = np.arange(min(spans.size, 1))
     for column in words.T:
         joint = numbers * (len(segment.vocabulary) + 2) + column
         _, firsts, numbers = np.unique(joint, return_index=True, return_inverse=True)

@@ -102,7 +102,9 @@ class Leaf:
 
     def search(self, plan: Plan, skip: int = 0) -> Partial:
         """Describe the hits that are needed, except for the first `skip`."""
-        execution, needed, best = self._execution(plan), plan.options.needed, []
+        execution = self._execution(plan)
+        needed = plan.options.needed
+        best = []
         is_counting = plan.options.count or plan.options.count_only
         counts, floor, least, most = [], None, 0.0, 0.0
         for number, part in enumerate(self.parts):
@@ -172,7 +174,8 @@ class Leaf:
 
     def first(self, plan: Plan, order: Order, of_documents: bool) -> list[Picks]:
         """Name each segment's first hits or documents in an order, without describing them."""
-        execution, pick = self._execution(plan), first_documents if of_documents else first_hits
+        execution = self._execution(plan)
+        pick = first_documents if of_documents else first_hits
         parts = [(name, p) for name, p in self._named.items() if p.subcorpus in plan.queries]
         return [pick(name, part, execution, order) for name, part in parts]
 

@@ -40,7 +40,8 @@ class LiveSegment:
         self.segment, self.conditions = segment, conditions
         self.live = live  # None if that is all of them
         self.subcorpus = Subcorpus(segment.kind, language)
-        self.first_id, self._last_id = segment.id_of(0), segment.id_of(segment.size - 1)
+        self.first_id = segment.id_of(0)
+        self._last_id = segment.id_of(segment.size - 1)
         self._remembered = Memo[object, Spans](_MAX_REMEMBERED_FIGURES)
 
     def statistics(self, execution: Execution) -> Statistics:
@@ -100,10 +101,8 @@ class LiveSegment:
             filters_turns = self.conditions.has_turns and any(map(is_about_speakers, conditions))
             if len(others) != 1 or filters_turns:
                 return None, None
-            query, passing = (
-                others[0],
-                self.conditions.documents(And(tuple(conditions)), execution.plan),
-            )
+            query = others[0]
+            passing = self.conditions.documents(And(tuple(conditions)), execution.plan)
             allowed = passing if allowed is None else passing & allowed
         if not isinstance(query, Pattern) or query.readings or execution.refinement:
             return None, None
@@ -112,10 +111,8 @@ class LiveSegment:
             return execution.search(query, self.subcorpus.kind, allowed), None
         if not query.halves:
             return None, None
-        plain, figures = (
-            execution.search(query.halves[0], self.subcorpus.kind, allowed),
-            self._figures(execution, query.halves[1]),
-        )
+        plain = execution.search(query.halves[0], self.subcorpus.kind, allowed)
+        figures = self._figures(execution, query.halves[1])
         if figures.size and allowed is not None:
             figures = figures.rows(allowed[self.segment.documents_of(figures)])
         if not figures.size:
@@ -132,11 +129,9 @@ class LiveSegment:
         return spans
 
     def described(self, execution: Execution, document: int, name: str, found: Found) -> Hit:
-        segment, options, (first, last, score, words, alike) = (
-            self.segment,
-            execution.options,
-            found,
-        )
+        segment = self.segment
+        options = execution.options
+        (first, last, score, words, alike) = found
         shown = segment.excerpt(document, first, last, words, options.context)
         if not SIGNS.isdisjoint(shown.before[-1:] + shown.after[:2]):
             shown = with_signs(shown, execution.queries[self.subcorpus], segment.kind == "text")
@@ -156,7 +151,8 @@ class LiveSegment:
 def _within_sentence(before: str, text: str, after: str) -> tuple[str, str]:
     from lattiq.text.trained import SentenceEnds
 
-    ends, passed = SentenceEnds.load().bounds(before + text + after), len(before + text)
+    ends = SentenceEnds.load().bounds(before + text + after)
+    passed = len(before + text)
     first = max(end for end in ends if end <= len(before))
     last = min(end - passed for end in ends if end >= passed)
     return before[first:].lstrip(), after[:last]

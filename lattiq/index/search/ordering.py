@@ -93,7 +93,8 @@ def first_documents(name: PartName, part: LiveSegment, execution: Execution, ord
     documents = np.flatnonzero(np.bincount(owners))
     numbers: Array
     if order.by in ("score", "mixed"):
-        numbers, keys = -np.bincount(owners, weights_of(spans)[:, EXPECTED])[documents], None
+        numbers = -np.bincount(owners, weights_of(spans)[:, EXPECTED])[documents]
+        keys = None
     else:
         numbers, keys = _sort_numbers(part, execution, order, documents)
     first = np.argsort(numbers, kind="stable")[: execution.options.needed]
@@ -105,11 +106,10 @@ def first_documents(name: PartName, part: LiveSegment, execution: Execution, ord
 
 
 def hits_in(part: LiveSegment, execution: Execution, document: int) -> DocumentHits:
-    spans, (start, end) = part.all_hits(execution), part.segment.bounds[document : document + 2]
-    own, name = (
-        spans.rows((start <= spans.starts) & (spans.starts < end)),
-        part.segment.id_of(document),
-    )
+    spans = part.all_hits(execution)
+    (start, end) = part.segment.bounds[document : document + 2]
+    own = spans.rows((start <= spans.starts) & (spans.starts < end))
+    name = part.segment.id_of(document)
     best = [part.described(execution, document, name, hit) for hit in own.best(_BEST_HITS).listed()]
     return DocumentHits(own.size, float(weights_of(own)[:, EXPECTED].sum()) / UNITS, best)
 

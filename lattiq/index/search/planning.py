@@ -167,7 +167,8 @@ class Planner:
 
     def _word(self, word: Word, kind: Kind, exact: bool) -> Expression:
         match = "exact" if exact and word.match == "inflected" else word.match
-        language, tokens = self.morphology.language, tuple(words_of(word.typed))
+        language = self.morphology.language
+        tokens = tuple(words_of(word.typed))
         readings = [tokens]
         if kind == "speech" and needs_reading(word.typed, language):
             readings += map(tuple, spoken_alternatives(word.typed, language))
@@ -198,7 +199,8 @@ class Planner:
         if match != "inflected" or len(token) == 1:
             return frozenset({token})
         morphology = self.morphology
-        forms, kept = frozenset({token, *morphology.respellings(token)}), morphology.kept_letters
+        forms = frozenset({token, *morphology.respellings(token)})
+        kept = morphology.kept_letters
         return Inflections(
             frozenset(), forms, morphology, plain_stem=token, kept_letters=kept(token)
         )

@@ -19,7 +19,8 @@ def near(segment: Segment, left: Spans, right: Spans, distance: int, budget: Bud
     slack = _SLACK_MS if segment.kind == "speech" else 0
     earlier, later = _followers(segment, left, right, distance, slack, budget)
     rights, lefts = _followers(segment, right, left, distance, slack, budget)
-    lefts, rights = np.concatenate([earlier, lefts]), np.concatenate([later, rights])
+    lefts = np.concatenate([earlier, lefts])
+    rights = np.concatenate([later, rights])
     starts = np.minimum(left.starts[lefts], right.starts[rights])
     ends = np.maximum(left.ends[lefts], right.ends[rights])
     missing = np.ones(left.size)

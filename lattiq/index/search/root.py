@@ -155,7 +155,8 @@ class Root:
 
     def _sorted(self, plan: Plan) -> Results:
         order, plan = self.order(plan.options.sort, plan)
-        options, page = plan.options, slice(plan.options.offset, plan.options.needed)
+        options = plan.options
+        page = slice(plan.options.offset, plan.options.needed)
         results = self.search(plan._replace(options=replace(options, count_only=True)))
         if order.by == "mixed":
             best = replace(options, sort=None, offset=0, limit=options.needed or 0, count=False)
@@ -194,7 +195,8 @@ class Root:
         return with_phrases(query, pattern)
 
     def _merged(self, plan: Plan, parts: list[Partial]) -> Results:
-        options, hits = plan.options, [hit for part in parts for hit in part.hits]
+        options = plan.options
+        hits = [hit for part in parts for hit in part.hits]
         if not self.leaves.is_single:
             hits.sort(key=lambda hit: (-hit.score, hit.doc, hit.start, hit.end))
             hits = hits[options.offset : options.needed]

@@ -136,7 +136,8 @@ class Searcher:
         return _OwnLeaf(Leaf(snapshot, selection, None, inherited))
 
     def _root(self, options: SearchOptions) -> Root:
-        (snapshot, roots), selection = self._commit, _selection(options.pass_name, options.lang)
+        (snapshot, roots) = self._commit
+        selection = _selection(options.pass_name, options.lang)
         if selection not in roots:
             leaves = self._leaves(snapshot, selection, next(iter(roots.values())).leaves)
             roots[selection] = Root(snapshot, leaves, self._planner)

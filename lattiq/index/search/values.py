@@ -57,7 +57,8 @@ class Values:
         ]
         ordered = sorted(set(filter(None, keys)))
         numbers: dict[SortKey | None, int] = {key: rank for rank, key in enumerate(ordered)}
-        own, ranks = np.array([numbers.get(key, -1) for key in keys], int), np.full(self._size, -1)
+        own = np.array([numbers.get(key, -1) for key in keys], int)
+        ranks = np.full(self._size, -1)
         # A list counts by its first value.
         documents, firsts = np.unique(self.owners, return_index=True)
         ranks[documents] = own[self.codes[firsts]]
@@ -79,10 +80,8 @@ def scale_of(column: str, plan: Plan) -> Scale:
 
 
 def values_of(segment: Segment, column: str, plan: Plan) -> Values:
-    known, key = (
-        _known.setdefault(segment, {}),
-        (column, plan.conventions[column], plan.options.dates),
-    )
+    known = _known.setdefault(segment, {})
+    key = (column, plan.conventions[column], plan.options.dates)
     if key not in known:
         turn_speakers: Sequence[str] = ()
         if column == "speaker" and isinstance(segment, SpeechSegment) and segment.has_turns:

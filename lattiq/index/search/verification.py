@@ -109,7 +109,8 @@ def _group_keys(segment: Segment, spans: Spans, is_numeric: Bools) -> Longs:
             pieces = take("pieces", places.clip(0, limit))
             columns.append(np.where(is_numeric[take("piece_tokens", pieces) >> 1], pieces + 1, 0))
     earlier, which = np.unique(take("pieces", spans.starts - 1), return_inverse=True)
-    low, high = take("first_bytes", earlier), take("first_bytes", earlier + 1)
+    low = take("first_bytes", earlier)
+    high = take("first_bytes", earlier + 1)
     tails = np.zeros(len(earlier), np.int64)
     for count in range(1, _TAIL_BYTES + 1):
         codes = take("piece_bytes", np.maximum(high - count, low))

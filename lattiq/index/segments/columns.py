@@ -51,8 +51,10 @@ class Table(NamedTuple):
     def of(cls, columns: Mapping[str, Array]) -> "Table":
         """Pack numbers that are not negative."""
         widths = [int(values.max(initial=0)).bit_length() for values in columns.values()]
-        (length,), stride = {len(values) for values in columns.values()}, sum(widths)
-        table, start = cls(np.zeros(length * stride // 64 + 2, np.uint64), {}), 0
+        (length,) = {len(values) for values in columns.values()}
+        stride = sum(widths)
+        table = cls(np.zeros(length * stride // 64 + 2, np.uint64), {})
+        start = 0
         for (name, values), width in zip(columns.items(), widths, strict=True):
             for first in range(0, length, _ROWS_AT_ONCE):
                 some = values[first : first + _ROWS_AT_ONCE].astype(np.int64)
@@ -76,7 +78,8 @@ def read(column: Column, index: Integer) -> Integer:
     """Return a value, or 0 if it is out of range or damaged."""
     if np.uint64(index) >= np.uint64(column.length):
         return 0
-    bit, blocks = np.uint64(column.start + index * column.stride), column.blocks
+    bit = np.uint64(column.start + index * column.stride)
+    blocks = column.blocks
     word, shift = bit >> np.uint64(6), bit & np.uint64(63)
     block = word // np.uint64(BLOCK_WORDS)
     if not blocks.checked[block] and not _check(blocks, np.int64(block)):

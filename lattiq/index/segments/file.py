@@ -136,7 +136,8 @@ class SegmentFile:
             cause = f"index format {self.header['version']} is newer than this lattiq reads"
             raise InputError(path, f"{cause} ({INDEX_VERSION}): upgrade lattiq")
         self._checked = bytearray(blocks + 1)
-        words, checksums = content[:end].view(np.uint64), trailer[: 8 * blocks].view(np.uint64)
+        words = content[:end].view(np.uint64)
+        checksums = trailer[: 8 * blocks].view(np.uint64)
         self._blocks = Packed(Blocks(words, checksums, np.frombuffer(self._checked, np.uint8)))
 
     @property

@@ -63,7 +63,8 @@ class Spans(NamedTuple):
         spans = self
         if count is not None and count < self.size:
             floor = np.partition(self.scores, self.size - max(count, 1))[self.size - max(count, 1)]
-            above, tied = np.flatnonzero(self.scores > floor), np.flatnonzero(self.scores == floor)
+            above = np.flatnonzero(self.scores > floor)
+            tied = np.flatnonzero(self.scores == floor)
             if len(tied) > count:
                 starts = self.starts[tied]
                 tied = tied[starts <= np.partition(starts, count)[count]]
@@ -101,7 +102,9 @@ def leaders(starts: Longs, ends: Longs, priorities: Doubles, budget: Budget) -> 
         overlaps = np.minimum(ends, head_ends) - np.maximum(starts, head_starts)
         result[pending] = pending.take(heads)
         rest = np.flatnonzero(2 * overlaps <= np.minimum(ends - starts, head_ends - head_starts))
-        pending, starts, ends = pending.take(rest), starts.take(rest), ends.take(rest)
+        pending = pending.take(rest)
+        starts = starts.take(rest)
+        ends = ends.take(rest)
         priorities = priorities.take(rest)
     return result
 

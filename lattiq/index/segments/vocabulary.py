@@ -35,7 +35,8 @@ class VocabularyTable(NamedTuple):
 def vocabulary_table(words: Sequence[str]) -> Table:
     fingerprints = np.fromiter(map(fingerprint, words), np.int64, len(words))
     homes = fingerprints % (2 * len(words))
-    order, ranks = np.argsort(homes, kind="stable"), np.arange(len(words))
+    order = np.argsort(homes, kind="stable")
+    ranks = np.arange(len(words))
     slots = np.maximum.accumulate(homes[order] - ranks) + ranks
     keys, numbers = np.zeros((2, slots[-1] + 1), np.int64)
     keys[slots], numbers[slots] = fingerprints[order], order

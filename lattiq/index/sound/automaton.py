@@ -95,7 +95,9 @@ def read_word(automaton: SoundAutomaton, before: Integer, word: Integer) -> Inte
         if bits >> number & 1:
             after = _either(tables, after, _move(tables, before, len(tables.edits.gaps) + number))
     for way in range(lexicon.offsets[word], lexicon.offsets[word + 1]):
-        state, place, symbol = np.int64(before), np.int64(lexicon.starts[way]), -1
+        state = np.int64(before)
+        place = np.int64(lexicon.starts[way])
+        symbol = -1
         while symbol != _WORD_END and state != DEAD:
             symbol = lexicon.symbols[np.uint64(place)]
             state, place = _move(tables, state, symbol), place + 1
@@ -135,14 +137,14 @@ def _expand(tables: States, state: Integer, symbol: Integer) -> int:
             idle = np.int64(costs[state, 0, place - 1] if link == symbol else FAR)
         else:
             wanted = link if link < len(edits.gaps) else 0
-            extra, swap, missing = (
-                edits.gaps[symbol],
-                edits.swaps[symbol, wanted],
-                edits.gaps[wanted],
-            )
-            replaced, diagonal = diagonal + swap, min(idle, moved, diagonal + missing)
+            extra = edits.gaps[symbol]
+            swap = edits.swaps[symbol, wanted]
+            missing = edits.gaps[wanted]
+            replaced = diagonal + swap
+            diagonal = min(idle, moved, diagonal + missing)
             diagonal = diagonal if diagonal <= tables.limits[place] else FAR
-            idle, moved = idle + extra, min(moved + extra, replaced, left + missing)
+            idle = idle + extra
+            moved = min(moved + extra, replaced, left + missing)
         costs[new, 0, place] = idle if idle <= tables.limits[place] else FAR
         costs[new, 1, place] = moved if moved <= tables.limits[place] else FAR
         left = min(costs[new, 0, place], costs[new, 1, place])
@@ -172,7 +174,9 @@ def _has_same_costs(known: int, new: int, tables: States) -> bool:
 @part
 def _settle(tables: States) -> int:
     """Return the state whose costs were just written after the last state's, adding it if new."""
-    costs, new, places = tables.costs, np.int64(tables.size[0]), len(tables.limits)
+    costs = tables.costs
+    new = np.int64(tables.size[0])
+    places = len(tables.limits)
     key = 0
     for place in range(places):
         key = (key * 31 + costs[new, 0, place]) * 37 + costs[new, 1, place] & 0xFFFFFFFF

@@ -66,7 +66,8 @@ class SoundMatcher:
             if not allowed.any():
                 return Spans.joined([])
             search = search._replace(allowed=allowed)
-        states, automaton = self._states, self._automaton(segment, search.acceptor.dictionary)
+        states = self._states
+        automaton = self._automaton(segment, search.acceptor.dictionary)
         spans = segment.find_with(search_sounds, search, automaton, self._rules)
         if states.size[0] == MAX_STATES:
             raise BudgetExceeded("states in a search by sound: shorten the phrase", MAX_STATES)

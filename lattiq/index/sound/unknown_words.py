@@ -41,7 +41,8 @@ def as_unknown(
     or one with a capital that is in no lattice. Its lattices are thin too, so they may lack any
     word that has no confident hit. A strict search trusts a spelling that it finds.
     """
-    word, is_english = fold(typed).strip(".,;:!'"), morphology.language == "en"
+    word = fold(typed).strip(".,;:!'")
+    is_english = morphology.language == "en"
     if not word.replace("'", "").isalpha():
         return None
     if is_english and word not in pronunciations() and not is_spoken(word):

@@ -27,7 +27,8 @@ def make_hits(rules: Rules, request: Request, work: Workspace, document: int) ->
         for place in range(count):
             matches[place] = groups[work.keys[place] & _LOW_HALF]
             hit = matches[place]
-            hit.score, hit.until = min(hit.score, rules.ceiling), max(hit.end, hit.start + 1)
+            hit.score = min(hit.score, rules.ceiling)
+            hit.until = max(hit.end, hit.start + 1)
             hit.priority, hit.leader = hit.score * (hit.end - hit.start), place
         if not rules.is_fixed:
             _lead(work, matches, count, False)
@@ -47,7 +48,8 @@ def _lead(work: Workspace, matches: Array, count: int, is_adding: bool) -> int:
     longest = groups = 0
     for number in range(count):
         match = matches[number]
-        match.leader, longest = _NONE, max(longest, match.until - match.start)
+        match.leader = _NONE
+        longest = max(longest, match.until - match.start)
         work.keys[number] = pair(-np.float32(match.priority).view(np.int32), number)
     sort_range(work.keys, 0, count)
     for place in range(count):

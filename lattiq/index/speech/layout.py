@@ -43,7 +43,8 @@ def laid_end_to_end(
     states = arcs = 0
     for lattice, origin in zip(lattices, bounds.tolist(), strict=False):
         columns = _placed(lattice, renumbered, origin, states, arcs)
-        states, arcs = states + len(columns["times"]), arcs + len(columns["words"])
+        states = states + len(columns["times"])
+        arcs = arcs + len(columns["words"])
         lattice.clear()
         for name, values in columns.items():
             parts[name].append(values)
@@ -55,7 +56,8 @@ def laid_end_to_end(
         return np.concatenate(parts.pop(name, [np.zeros(0, np.int32)]))
 
     jumps, words = joined("jumps"), joined("posting_words")
-    jump_bias, order = -int(jumps.min(initial=0)), np.argsort(words, kind="stable")
+    jump_bias = -int(jumps.min(initial=0))
+    order = np.argsort(words, kind="stable")
     columns = {
         "jumps": jumps + jump_bias,
         "first_postings": offsets_of(np.bincount(words, minlength=len(renumbered))),
@@ -73,7 +75,8 @@ def _placed(
     lattice: dict[str, Array], renumbered: Ints, origin: int, states: int, arcs: int
 ) -> dict[str, Array]:
     """Return a lattice's share of each column, given the time, states and arcs before it."""
-    times, words = lattice["times"] + origin, renumbered.take(lattice["words"])
+    times = lattice["times"] + origin
+    words = renumbered.take(lattice["words"])
     order = np.argsort(lattice["sources"].astype(np.int64) << 32 | words, kind="stable")
     sources, targets, weights = (lattice[n].take(order) for n in ("sources", "targets", "weights"))
     words = words.take(order)

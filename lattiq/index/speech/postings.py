@@ -20,7 +20,8 @@ def open_cursor(
     index: FactorTransducer, work: Workspace, number: int, word: Integer, least: int
 ) -> None:
     cursor = work.cursors[number]
-    cursor.end, cursor.least = read(index.first_postings, word + 1), least
+    cursor.end = read(index.first_postings, word + 1)
+    cursor.least = least
     _move(index, cursor, read(index.first_postings, word))
 
 
@@ -30,7 +31,8 @@ def _move(index: FactorTransducer, cursor: Record, place: Integer) -> None:
     while posting & TOP_GRADE < cursor.least and place < cursor.end:
         place += 1
         posting = read(index.postings, place)
-    cursor.place, cursor.posting = place, posting if place < cursor.end else ENDED
+    cursor.place = place
+    cursor.posting = posting if place < cursor.end else ENDED
 
 
 @part
@@ -77,7 +79,8 @@ def next_run(
     Return its size, which is 0 if there is none, its grades, and the grades that were passed over.
     """
     size = grades = skipped = steps = 0
-    cursor, rival = work.cursors[work.queue_cursors[0]], _second(work, queued)
+    cursor = work.cursors[work.queue_cursors[0]]
+    rival = _second(work, queued)
     place, posting, end = cursor.place, cursor.posting, cursor.end
     ending = document_end << GRADE_BITS
     beyond = posting + 1
@@ -95,7 +98,8 @@ def next_run(
         if posting > rival or posting & TOP_GRADE < cursor.least:
             _move(index, cursor, place)
             _sink_first(work, queued, cursor.posting)
-            cursor, rival = work.cursors[work.queue_cursors[0]], _second(work, queued)
+            cursor = work.cursors[work.queue_cursors[0]]
+            rival = _second(work, queued)
             place, posting, end = cursor.place, cursor.posting, cursor.end
     cursor.place, cursor.posting = place, posting
     work.queue_postings[0] = posting

@@ -55,9 +55,12 @@ def _choose_cuts(
     index: FactorTransducer, words: int, acceptor: Transitions, work: Workspace, listed: int
 ) -> int:
     """Open the rarest cut, and then those that are worth probing. Return their number."""
-    sizes, widths, count = work.keys, work.members, len(acceptor.earliest)
+    sizes = work.keys
+    widths = work.members
+    count = len(acceptor.earliest)
     for cut in range(count):
-        sizes[cut], widths[cut] = 0 if acceptor.earliest[cut] >= 0 else ENDED, 0
+        sizes[cut] = 0 if acceptor.earliest[cut] >= 0 else ENDED
+        widths[cut] = 0
     for word in work.listed[:listed]:
         size = read(index.first_postings, word + 1) - read(index.first_postings, word)
         for cut in range(count):
@@ -106,7 +109,9 @@ def scan(
     allowed: Bools,
 ) -> int:
     """Read the anchor's postings, and walk the runs that could hold one of the best hits."""
-    tally, anchor, queued = work.tally[0], work.cuts[0], queue_anchor(work)
+    tally = work.tally[0]
+    anchor = work.cuts[0]
+    queued = queue_anchor(work)
     tally.steps = tally.total = tally.expected = tally.hits = tally.words = tally.best = 0
     tally.paths = tally.matches = tally.horizon = tally.is_full = 0
     tally.floor, tally.tied_documents, tally.skipped = request.floor, request.tied_documents, 0.0
@@ -206,7 +211,8 @@ def _walk_run(
     tally, before = work.tally[0], work.cuts[0].latest * stride
     origin, done, place = read(index.document_starts, document), 0, 0
     while place < size and not tally.is_full and tally.steps <= request.max_steps:
-        cell, state = read(index.postings, work.run[place]) >> GRADE_BITS, ENDED
+        cell = read(index.postings, work.run[place]) >> GRADE_BITS
+        state = ENDED
         while place < size and read(index.postings, work.run[place]) >> GRADE_BITS == cell:
             state = min(state, read(index.posting_states, work.run[place]))
             _fetch_ahead(index, work.run[place])

@@ -112,7 +112,8 @@ class SpeechSegment(Segment):
         """Return the words that overlap a stretch, in order, with overlapping arcs added up."""
         take, shift = self.file.take, self._shifts[document]
         origin, limit = self.bounds[document : document + 2].tolist()
-        first, last = round(1000 * start) - shift, min(round(1000 * end) - shift, limit)
+        first = round(1000 * start) - shift
+        last = min(round(1000 * end) - shift, limit)
         earliest = max(first - int(take("longest_words", np.array([document]))[0]), origin)
         states = range(self._index.value.times.length)
         low, high = (
@@ -120,7 +121,8 @@ class SpeechSegment(Segment):
             for time in (min(earliest, last), last)
         )
         offsets = take("first_arcs", np.arange(low, high + 1))
-        arcs, sources = np.arange(*offsets[[0, -1]]), np.arange(low, high).repeat(np.diff(offsets))
+        arcs = np.arange(*offsets[[0, -1]])
+        sources = np.arange(low, high).repeat(np.diff(offsets))
         targets = sources + take("jumps", arcs) - self._index.value.jump_bias
         chances = unquantized(take("masses", sources)) * unquantized(take("weights", arcs))
         columns: list[Array] = [take("words", arcs), take("times", sources), take("times", targets)]

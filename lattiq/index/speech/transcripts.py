@@ -92,10 +92,8 @@ def transcript_arrays(
 ) -> dict[str, Array]:
     placed = list(zip(transcripts, bounds.tolist(), strict=False))
     firsts = offsets_of([len(each.words) for each in transcripts])
-    texts, speakers = (
-        defaultdict[str, int](count(1).__next__),
-        defaultdict[str, int](count().__next__),
-    )
+    texts = defaultdict[str, int](count(1).__next__)
+    speakers = defaultdict[str, int](count().__next__)
     best_texts = np.zeros(firsts[-1] if any(each.texts for each in transcripts) else 0, np.int32)
     for each, first in zip(transcripts, firsts.tolist(), strict=False):
         best_texts[[first + place for place in each.texts]] = [
@@ -125,11 +123,10 @@ class Transcripts:
 
     def __init__(self, file: SegmentFile, vocabulary: Vocabulary) -> None:
         self._file, self._spelled = file, vocabulary.words
-        self._middles, self._firsts = (
-            file.array("best_middles").data,
-            file.array("first_words").data,
-        )
-        self._words, self._texts = file.array("best_words").data, file.array("best_texts").data
+        self._middles = file.array("best_middles").data
+        self._firsts = file.array("first_words").data
+        self._words = file.array("best_words").data
+        self._texts = file.array("best_texts").data
         self._rivals = [row.data for row in file.array("rivals").reshape(3, -1)]
 
     def wording(

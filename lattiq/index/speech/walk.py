@@ -28,7 +28,8 @@ def begin_paths(
     index: FactorTransducer, automaton: Any, step: Any, rules: Rules, work: Workspace, source: int
 ) -> None:
     """Add the paths of one word from a state."""
-    first, end = read(index.first_arcs, source), read(index.first_arcs, source + 1)
+    first = read(index.first_arcs, source)
+    end = read(index.first_arcs, source + 1)
     work.tally[0].steps += 1
     for arc in range(first, end):
         word = read(index.words, arc)
@@ -70,7 +71,9 @@ def finish_paths(
         path = paths[number]
         if path.ending > max(_LEAST_SHARE * path.chance * (not rules.is_fixed), rules.later_odds):
             match = work.matches[tally.matches]
-            match.start, match.end, match.path = start, read(index.times, path.target), number
+            match.start = start
+            match.end = read(index.times, path.target)
+            match.path = number
             # Where matches vary in length, one path can hold several that overlap, and adding those
             # would count it twice. It holds only one that starts at a given word.
             match.until = max(match.end if rules.is_fixed else path.first_end, start + 1)
@@ -93,10 +96,13 @@ def _extend(
 ) -> None:
     """Add the paths with one more word, which follows at once or after a pause."""
     path = work.paths[parent]
-    source, reaching, pause = path.target, path.chance, read(index.first_arcs, path.target)
+    source = path.target
+    reaching = path.chance
+    pause = read(index.first_arcs, path.target)
     pauses_end = read(index.first_arcs, source + 1)
     while source != _NONE:
-        first, end = read(index.first_arcs, source), read(index.first_arcs, source + 1)
+        first = read(index.first_arcs, source)
+        end = read(index.first_arcs, source + 1)
         work.tally[0].steps += end - first
         for arc in range(first, end):
             word = read(index.words, arc)
@@ -111,7 +117,8 @@ def _extend(
         while source == _NONE and pause < pauses_end and not read(index.words, pause):
             resumed = target_of(index, path.target, pause)
             if read(index.times, resumed) - read(index.times, path.target) <= max_pause:
-                source, reaching = resumed, path.chance * probability(index.weights, pause)
+                source = resumed
+                reaching = path.chance * probability(index.weights, pause)
             pause += 1
 
 

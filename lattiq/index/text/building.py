@@ -100,7 +100,8 @@ def _sorted_positions(tokens: Ints, alphabet_size: int) -> tuple[Longs, Ints]:
     for first in range(0, len(tokens), 8 * _AT_ONCE):
         counts += np.bincount(tokens[first : first + 8 * _AT_ONCE], minlength=alphabet_size)
     first_ranks = offsets_of(counts)
-    positions, spare = np.arange(len(tokens), dtype=np.int32), np.empty(len(tokens), np.int32)
+    positions = np.arange(len(tokens), dtype=np.int32)
+    spare = np.empty(len(tokens), np.int32)
     for _ in range(SORTED_DEPTH):
         _deal(tokens, positions, first_ranks.copy(), spare)
         positions, spare = spare, positions

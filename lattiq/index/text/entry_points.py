@@ -50,7 +50,9 @@ def search_text(
 @part
 def _first_starts(text: FactorAutomaton, work: Workspace, allowed: Bools, wanted: int) -> int:
     """Keep the least positions in a heap, and leave them in order. Count only allowed ones."""
-    tally, size, limit = work.tally[0], 0, text.pieces.length if wanted else 0
+    tally = work.tally[0]
+    size = 0
+    limit = text.pieces.length if wanted else 0
     for place in range(tally.found):
         for rank in range(work.found[place].low, work.found[place].high):
             start = read(text.positions, rank)
@@ -109,8 +111,10 @@ def read_excerpt(
 
     Return the number of characters before the span, times 2 ** 32, plus the length of the copy.
     """
-    separator, limit = read(text.separators, document), read(text.separators, document + 1)
-    first, last = max(start - around, separator), min(max(end + around, separator + 1), limit)
+    separator = read(text.separators, document)
+    limit = read(text.separators, document + 1)
+    first = max(start - around, separator)
+    last = min(max(end + around, separator + 1), limit)
     mark, size = start // TOKENS_PER_MARK, 0
     for position in range(min(first, mark * TOKENS_PER_MARK), last):
         read_soon(text.piece_lengths, read(text.pieces, position))
@@ -121,7 +125,8 @@ def read_excerpt(
         work.text[0], work.text[1], size, offset = 0, 0, 2, offset + 1
     for position in range(first, last):
         piece = read(text.pieces, position)
-        low, high = read(text.first_bytes, piece), read(text.first_bytes, piece + 1)
+        low = read(text.first_bytes, piece)
+        high = read(text.first_bytes, piece + 1)
         if size + high - low + 2 > len(work.text):
             return FULL
         gap = low

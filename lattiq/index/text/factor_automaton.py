@@ -89,7 +89,8 @@ def walk(
     max_steps: int,
 ) -> None:
     """Fill `found` with the states that an acceptor accepts."""
-    tally, listed = work.tally[0], mark_words(table, query, work.kinds, work.listed)
+    tally = work.tally[0]
+    listed = mark_words(table, query, work.kinds, work.listed)
     acceptor = query.transitions
     tally.steps = tally.total = tally.pending = tally.found = tally.is_full = 0
     _reach(acceptor, work, 0, text.positions.length, 0, START)
@@ -197,7 +198,8 @@ def _narrow(
     text: FactorAutomaton, work: Workspace, low: int, high: int, length: int, token: Integer
 ) -> tuple[Integer, Integer]:
     """Return the ranks of a state at which a token comes next."""
-    first, end = read(text.first_ranks, token), read(text.first_ranks, token + 1)
+    first = read(text.first_ranks, token)
+    end = read(text.first_ranks, token + 1)
     if length and first < end:
         work.tally[0].steps += _POSITIONS_A_SEARCH
         first = _first_from(text, low, high, length, read(text.first_pieces, token))
@@ -240,7 +242,9 @@ def _follow(
     tally = work.tally[0]
     for rank in range(low, high):
         read_soon(text.pieces, read(text.positions, min(rank + _AHEAD, high - 1)) + known)
-        start, length, state = read(text.positions, rank), known, np.int64(origin)
+        start = read(text.positions, rank)
+        length = known
+        state = np.int64(origin)
         while acceptor.best_odds[state]:
             piece = read(text.pieces, start + length)
             token = read(text.piece_tokens, piece)

@@ -38,14 +38,16 @@ class Numbering:
     def numbers(self, codes: Array, bounds: Longs) -> Ints:
         """Return the number of the string between each two bounds."""
         self._make_room(len(codes), len(bounds))
-        numbers, hashes = np.empty(len(bounds) - 1, np.int32), np.empty(len(bounds), np.int64)
+        numbers = np.empty(len(bounds) - 1, np.int32)
+        hashes = np.empty(len(bounds), np.int64)
         self.count = _number(
             self._strings, self.count, codes.view(np.int32), bounds, hashes, numbers
         )
         return numbers
 
     def texts(self) -> list[str]:
-        codes, offsets = self._strings.codes, self._strings.offsets[: self.count + 1].tolist()
+        codes = self._strings.codes
+        offsets = self._strings.offsets[: self.count + 1].tolist()
         joined = codes[: offsets[-1]].tobytes().decode("utf-32-le")
         return [joined[start:end] for start, end in pairwise(offsets)]
 
@@ -62,7 +64,8 @@ class Numbering:
             )
             # The known strings arrive again, in order, and are copied onto themselves.
             known = offsets[: self.count + 1]
-            hashes, numbers = np.empty(len(known), np.int64), np.empty(len(known) - 1, np.int32)
+            hashes = np.empty(len(known), np.int64)
+            numbers = np.empty(len(known) - 1, np.int32)
             self.count = _number(self._strings, 0, self._strings.codes, known, hashes, numbers)
 
 

@@ -39,7 +39,8 @@ def read_pieces(
 ) -> tuple[Ints, Pieces, dict[str, Array]]:
     """Return the piece at each position, the distinct pieces, and columns about positions."""
     numbering = Numbering()
-    lengths, parts = np.zeros(0, np.int32), defaultdict[str, list[Array]](list)
+    lengths = np.zeros(0, np.int32)
+    parts = defaultdict[str, list[Array]](list)
     # This grows in place, where joining arrays would need their memory twice.
     sequence, characters = array("i"), 0
     for chunk in _chunks(texts):
@@ -80,7 +81,10 @@ def _chunks(texts: Iterable[str]) -> Iterator[str]:
             place = cut.end()
             if words_of(cut[0]):
                 yield "".join([*batch, text[done : cut.start()].replace(SEPARATOR, " ")])
-                batch, size, done, place = [], 0, cut.start(), place + _CHUNK_CHARACTERS
+                batch = []
+                size = 0
+                done = cut.start()
+                place = place + _CHUNK_CHARACTERS
         batch.append(text[done:].replace(SEPARATOR, " "))
         size += len(text) - done + 1
     yield "".join([*batch, SEPARATOR])
@@ -89,7 +93,8 @@ def _chunks(texts: Iterable[str]) -> Iterator[str]:
 def _numbered(sequence: Ints, texts: list[str], spellings: list[str]) -> Pieces:
     """Number the words. Where a line break cuts one, its first half becomes a piece of its own."""
     folded = {spelling: fold(spelling).strip() for spelling in set(spellings)}
-    words, lengths = [folded[spelling] for spelling in spellings], [*map(len, spellings)]
+    words = [folded[spelling] for spelling in spellings]
+    lengths = [*map(len, spellings)]
     may_break = np.array(
         [
             "\n" in text and text[0].isalpha() and _LINE_BREAK.fullmatch(text, length) is not None

@@ -42,7 +42,8 @@ class TextSegment(Segment):
             spans = spans.rows(search.allowed[self.documents_of(spans)])
         for place, slot in search.acceptor.cased:
             words = self.words_at(spans.starts + place)
-            cases, is_wrong = self.file.take("cases", spans.starts + place), False
+            cases = self.file.take("cases", spans.starts + place)
+            is_wrong = False
             for forms, case in (slot.lower_case, CAPITALISED), (slot.capitalised, LOWER_CASE):
                 numbers = self.vocabulary.numbers(map(fingerprint, forms))
                 is_wrong |= (cases == case) & np.isin(words, numbers)

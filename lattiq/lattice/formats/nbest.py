@@ -49,7 +49,10 @@ def _name(line: str) -> str | None:
 
 def _lattice(rows: list[tuple[int, str]], path: PathLike) -> Lattice:
     heading = HEADING.fullmatch(rows[0][1])
-    sources, targets, words, costs = list[int](), list[int](), list[str](), []
+    sources = list[int]()
+    targets = list[int]()
+    words = list[str]()
+    costs = []
     for rank, (number, line) in enumerate(rows[bool(heading) :]):
         if "|||" in line:
             _, text, *rest = line.split("|||")

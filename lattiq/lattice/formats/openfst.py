@@ -85,7 +85,8 @@ def to_binary(name: str, lattice: Lattice) -> bytes:
 def _lattice(machine: fst.Fst, inputs: fst.Symbols | None, words: fst.Symbols | None) -> Lattice:
     if not machine.num_states:
         raise ValueError("the lattice is empty")
-    ends, last = np.flatnonzero(machine.finals < np.inf), machine.num_states
+    ends = np.flatnonzero(machine.finals < np.inf)
+    last = machine.num_states
     vocabulary, labels = labelled_by(words, machine.olabels)
     if inputs is not None and inputs.name.startswith(_OURS):
         rows = [

@@ -63,7 +63,8 @@ def write(pairs: Iterable[tuple[str, Lattice]], path: Path) -> None:
 def _groups(pairs: Iterable[tuple[str, Lattice]]) -> Iterator[dict[str, Lattice]]:
     group, arcs = dict[str, Lattice](), 0
     for name, lattice in pairs:
-        group[name], arcs = lattice.compacted(), arcs + lattice.num_arcs + 100
+        group[name] = lattice.compacted()
+        arcs = arcs + lattice.num_arcs + 100
         if arcs >= _GROUP_ARCS:
             yield group
             group, arcs = {}, 0

@@ -58,7 +58,8 @@ def read(path: PathLike, options: ReadOptions) -> Iterator[Entry]:
 
 
 def to_text(name: str, lattice: Lattice) -> bytes:
-    weight, words = lattice.lm_weight, list(map(_quoted, lattice.vocabulary))
+    weight = lattice.lm_weight
+    words = list(map(_quoted, lattice.vocabulary))
     lines = [
         f"VERSION=1.0\nUTTERANCE={_quoted(name)}\n",
         f"# lattiq=1 posteriorscale={lattice.posterior_scale} "
@@ -188,14 +189,18 @@ class _Columns:
 
 
 def _lattice(parts: _Parts, path: PathLike) -> Lattice:
-    header, nodes, links = parts.header, _Columns(parts.nodes, path), _Columns(parts.links, path)
+    header = parts.header
+    nodes = _Columns(parts.nodes, path)
+    links = _Columns(parts.links, path)
     _check(parts, nodes, path)
     numbers = nodes.numbers("I")
     order = np.argsort(numbers)
-    numbers, times = numbers[order], nodes.numbers("t")[order] * _setting(header, "tscale", 1)
+    numbers = numbers[order]
+    times = nodes.numbers("t")[order] * _setting(header, "tscale", 1)
     if (numbers[1:] == numbers[:-1]).any():
         raise ValueError("two nodes have the same number")
-    sources, targets = links.places("S", numbers), links.places("E", numbers)
+    sources = links.places("S", numbers)
+    targets = links.places("E", numbers)
     start, ends = _ends(header, numbers, sources, targets)
     is_pocketsphinx = "pocketsphinx" in header
     on_nodes = np.array([word or "" for word in nodes.words()], object)[order]
@@ -211,7 +216,8 @@ def _lattice(parts: _Parts, path: PathLike) -> Lattice:
         values = links.numbers(name, "0" if base else "1")
         return 0 - scale * (values * math.log(base) if base else np.log(values))
 
-    acoustic, lm = costs("a", _setting(header, "acscale", 1)), costs("l", 1)
+    acoustic = costs("a", _setting(header, "acscale", 1))
+    lm = costs("l", 1)
     graph = costs("r", _setting(header, "prscale", 1) / unit if weight else 1)
     for name in links.names & {"n", *(f"x{i}" for i in range(1, 10))}:
         if scale := _setting(header, "ngscale" if name == "n" else f"{name}scale", 0):
@@ -224,10 +230,8 @@ def _lattice(parts: _Parts, path: PathLike) -> Lattice:
     loose = [(end, len(times)) for end in ends] if is_pocketsphinx else [(len(times), start)]
     if labelled(extra := [on_nodes[min(link)] for link in loose])[1].any():
         times = np.append(times, times[ends].max() if is_pocketsphinx else 0)
-        sources, targets = (
-            np.append(sources, [s for s, _ in loose]),
-            np.append(targets, [t for _, t in loose]),
-        )
+        sources = np.append(sources, [s for s, _ in loose])
+        targets = np.append(targets, [t for _, t in loose])
         acoustic, lm, graph = (np.pad(column, (0, len(loose))) for column in (acoustic, lm, graph))
         start, ends = (start, [len(numbers)]) if is_pocketsphinx else (len(numbers), ends)
         words += extra
@@ -238,7 +242,8 @@ def _lattice(parts: _Parts, path: PathLike) -> Lattice:
         # A cost on a null link belongs to some word nearby, and a filler's to no word at all.
         per_word = not lm[is_null].any()
         is_filler = (labels == 0) & ~is_end & ~is_null
-        graph, lm = graph + np.where(is_filler, lm, 0), np.where(is_filler, 0, lm)
+        graph = graph + np.where(is_filler, lm, 0)
+        lm = np.where(is_filler, 0, lm)
     penalty = _setting(header, "wdpenalty", 0) * (math.log(base) if base else 1)
     return Lattice.from_arcs(
         vocabulary,

@@ -118,7 +118,8 @@ class Tokens:
 
         fairseq's blank is `<s>`, though it has a `<pad>` too.
         """
-        lowered, most = [token.lower() for token in self.tokens[: len(wins)]], int(wins.argmax())
+        lowered = [token.lower() for token in self.tokens[: len(wins)]]
+        most = int(wins.argmax())
         if len(wins) > len(lowered):
             named: int | None = len(lowered)
             could_be = most == 0 and 2 * wins[0] > wins.sum() and wins[1:].any()

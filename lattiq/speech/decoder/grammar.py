@@ -60,7 +60,8 @@ def build_grammar(acceptor: Fst, labels: Ints) -> Grammar:
 @inline_kernel
 def first_arc(grammar: Grammar, state: int, pronunciation: int) -> int:
     """Return the state's first arc for this pronunciation or a later one."""
-    low, high = np.uint32(grammar.offsets[state]), np.uint32(grammar.offsets[state + 1])
+    low = np.uint32(grammar.offsets[state])
+    high = np.uint32(grammar.offsets[state + 1])
     while low < high:
         middle = np.uint32((low + high) >> np.uint32(1))
         if grammar.pronunciations[middle] < pronunciation:

@@ -64,7 +64,8 @@ def block_for(lookahead: Lookahead, state: int, branch: int) -> int:
 
 @inline_kernel
 def _is_for(block: int, entries: Array, state: int, branch: int) -> bool:
-    first, before = entries[np.uint64(block)], entries[np.uint64(block - 1)]
+    first = entries[np.uint64(block)]
+    before = entries[np.uint64(block - 1)]
     return bool(first.state == state and before.state == branch)
 
 
@@ -102,7 +103,8 @@ def _fill(lookahead: Lookahead, state: int, branch: int, below: int, block: int)
     """Write a block, given that of the back-off state, and return its length."""
     tree, grammar, entries = lookahead.tree, lookahead.grammar, lookahead.entries
     first_edge, edges = tree.offsets[branch], tree.offsets[branch + 1] - tree.offsets[branch]
-    arc, last_arc = first_arc(grammar, state, tree.firsts[first_edge]), grammar.offsets[state + 1]
+    arc = first_arc(grammar, state, tree.firsts[first_edge])
+    last_arc = grammar.offsets[state + 1]
     backoff_cost = grammar.backoff_costs[state]
     fillers = len(lookahead.filler_costs)
     has_backoff = below != EMPTY and tree.ends[first_edge + edges - 1] > fillers

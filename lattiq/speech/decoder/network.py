@@ -56,7 +56,8 @@ def build_network(
     labels = np.array(numbers, np.int32)
     _, firsts, inverse = np.unique(labels, return_index=True, return_inverse=True)
     tree = build_tree(paths, np.where(labels == 0, np.arange(len(labels)), firsts[inverse]))
-    graph, grammar = layout.graph(tree, pronunciations), build_grammar(acceptor, labels)
+    graph = layout.graph(tree, pronunciations)
+    grammar = build_grammar(acceptor, labels)
     # A language model can hold one word in several cases, and a lattice should not.
     label_of = {word: label for label, word in enumerate(vocabulary)} | {"": 0}
     return Network(

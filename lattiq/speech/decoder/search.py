@@ -234,7 +234,8 @@ def _report(search: Search, path: Record, place: int, word_ends: Array) -> int:
     word_end = word_ends[index]
     word_end.previous, word_end.place = origin_of(path.trace), place
     word_end.word, word_end.frame = path.word, search.counters[FRAME]
-    word_end.acoustic, word_end.cost = path.cost - other_cost_of(path.trace), path.cost
+    word_end.acoustic = path.cost - other_cost_of(path.trace)
+    word_end.cost = path.cost
     return index
 
 
@@ -259,7 +260,8 @@ def _expand(
         cost, trace, word = stack[depth].cost, stack[depth].trace, stack[depth].word
         node = graph.nodes[np.uint32(stack[depth].node)]
         block = np.uint32(block_for(lookahead, stack[depth].state, node.branch))
-        first_edge, row = np.uint32(tree.offsets[node.branch]), np.uint32(node.row)
+        first_edge = np.uint32(tree.offsets[node.branch])
+        row = np.uint32(node.row)
         paid = entries[block].cost
         margin = search.best[0] + (beam if word == NO_WORD else word_beam) - cost
         for i in range(np.uint32(tree.offsets[node.branch + 1] - first_edge)):

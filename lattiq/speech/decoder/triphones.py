@@ -68,7 +68,8 @@ class _Layout:
 
     def _add_junctions(self) -> None:
         """There is one for each last phone and first phone, and one on each side of a filler."""
-        builder, sizes = self.builder, np.diff(self.tree.offsets)[self.branches]
+        builder = self.builder
+        sizes = np.diff(self.tree.offsets)[self.branches]
         rows = builder.reserve_rows([len(self.rights), sizes[0]])
         builder.add_passes([ROOT, self.branches[0]], rows, builder.columns.any_phone)
         self.filler_row = rows[1]
@@ -109,10 +110,8 @@ class _Layout:
         return dict(zip((LAST, ONLY), fan_outs.reshape(hmms.shape[:-1]), strict=True))
 
     def _add_first_phones(self, fan_outs: Array) -> None:
-        starts, ends = (
-            self.tree.offsets[self.branches[1:]],
-            self.tree.offsets[self.branches[1:] + 1],
-        )
+        starts = self.tree.offsets[self.branches[1:]]
+        ends = self.tree.offsets[self.branches[1:] + 1]
         second = concatenated_ranges(starts, ends)
         # Each left context has one run of rows, which lists these edges in this order.
         places = self.junction_rows[:, :1] + np.arange(len(second))

@@ -65,13 +65,16 @@ def build_word_graph(
     estimates = np.empty(len(word_ends), np.float32)
     _estimate_slack(word_ends, np.full(len(word_ends), np.inf, np.float32), estimates)
     most = _WORD_ENDS_A_FRAME * max(int(word_ends["frame"][-1]), _LEAST_FRAMES)
-    limit, capacity, truncated = beam + margin, min(_ARCS_A_WORD_END * most, MAX_ARCS), False
+    limit = beam + margin
+    capacity = min(_ARCS_A_WORD_END * most, MAX_ARCS)
+    truncated = False
     if len(estimates) > most + 1:
         limit = min(limit, max(float(np.partition(estimates[1:], most)[most]), margin))
     while True:
         words, slack = _distinct_words(word_ends, estimates, limit)
         states, arcs = np.empty(capacity, STATE), np.empty(capacity, ARC)
-        places, steps = np.zeros(len(word_ends), _PLACE), np.full(1 << 14, NO_STATE, _STEP)
+        places = np.zeros(len(word_ends), _PLACE)
+        steps = np.full(1 << 14, NO_STATE, _STEP)
         sizes = _compose(words, slack, lookahead, lm_weight, limit, places, steps, states, arcs)
         if sizes[0]:
             break

@@ -36,7 +36,8 @@ class Codebooks:
 
     def statistics(self, features: Floats, senones: Ints) -> Statistics:
         streams, codes = np.arange(STREAMS)[:, None], self._nearest(features)
-        totals, counts = np.zeros(self.prototypes.shape), np.zeros(self.prices.shape)
+        totals = np.zeros(self.prototypes.shape)
+        counts = np.zeros(self.prices.shape)
         np.add.at(totals, (streams, codes), by_stream(features).astype(np.float64))
         np.add.at(counts, (streams, codes, senones), 1.0)
         return {"totals": totals, "counts": counts}

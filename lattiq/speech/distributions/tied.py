@@ -105,7 +105,8 @@ class TiedMixtures:
         means, variances = fitted(statistics["sums"], self.means, self.variances)
         weights = smoothed(statistics["counts"], group_offsets).swapaxes(1, 2)
         if split:
-            means, variances = split_means(means, variances), np.tile(variances, (2, 1))
+            means = split_means(means, variances)
+            variances = np.tile(variances, (2, 1))
             weights = np.tile(weights / 2, (2, 1))
         return type(self)(means, variances, np.ascontiguousarray(weights), self.codebook_offsets)
 

@@ -50,7 +50,9 @@ def prepare(task: tuple[Path, list[Example]]) -> Gathered:
     try:
         _, arrays, metadata = read_arrays(path, _KIND, _VERSION)
     except InputError:
-        features, kept, left_out = [np.empty((0, DIMENSIONS), np.float32)], [], {}
+        features = [np.empty((0, DIMENSIONS), np.float32)]
+        kept = []
+        left_out = {}
         for example in examples:
             try:
                 features.append(whole_features(example.audio, example.warp)[0])

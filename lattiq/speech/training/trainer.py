@@ -152,7 +152,8 @@ def _cut(
     recordings: Mapping[str, tuple[Audio, str]], lexicon: Dictionary, phones: Sequence[str]
 ) -> tuple[list[list[Example]], dict[str, str]]:
     """Cut by duration and in order of id, so that the model does not depend on the workers."""
-    pronounce, numbers = Pronouncer(lexicon), {phone: i for i, phone in enumerate(phones)}
+    pronounce = Pronouncer(lexicon)
+    numbers = {phone: i for i, phone in enumerate(phones)}
 
     def spell(word: str) -> list[tuple[int, ...]]:
         return [tuple(numbers[phone] for phone in sounds) for sounds in pronounce(word)]

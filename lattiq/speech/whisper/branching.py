@@ -58,7 +58,8 @@ def _branches(
     """Yield the ways in which each other token at this place might change the word."""
     before, rest = trace.tokens[word.first : place], trace.tokens[place + 1 : word.end]
     chosen = trace.tokens[place] if place < len(trace.tokens) else vocabulary.end
-    so_far, (tokens, chances) = label_of(vocabulary.text(before)), trace.steps[place]
+    so_far = label_of(vocabulary.text(before))
+    (tokens, chances) = trace.steps[place]
     is_inside = place < word.end and bool(label_of(vocabulary.text([chosen])))
     for token, chance in zip(tokens.tolist(), chances.tolist(), strict=True):
         if token == chosen or chance < _LEAST_CHANCE:

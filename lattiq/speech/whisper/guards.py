@@ -25,7 +25,8 @@ def repeats(labels: Sequence[str]) -> list[int]:
     >>> repeats("so go on go on go on now".split())
     [3, 4, 5, 6]
     """
-    numbers, longest = np.unique(np.array(labels, str), return_inverse=True)[1], range(0)
+    numbers = np.unique(np.array(labels, str), return_inverse=True)[1]
+    longest = range(0)
     for period in range(1, len(labels) // 2 + 1):
         same = np.concatenate([[False], numbers[period:] == numbers[:-period], [False]])
         for first, end in np.flatnonzero(np.diff(same)).reshape(-1, 2).tolist():

@@ -94,7 +94,8 @@ def _with_words(lattice: Lattice, words: Sequence[Word]) -> Lattice:
     starts, ends, chances = np.array([word[1:] for word in words]).T
     sources, targets = (np.abs(lattice.times - t[:, None]).argmin(axis=1) for t in (starts, ends))
     middles = np.searchsorted(lattice.times, (starts + ends) / 2).clip(1, lattice.num_states - 1)
-    sources, targets = np.minimum(sources, middles - 1), np.maximum(targets, middles)
+    sources = np.minimum(sources, middles - 1)
+    targets = np.maximum(targets, middles)
     numbers = {text: label for label, text in enumerate(lattice.vocabulary)}
     labels = [numbers.setdefault(word.text, len(numbers)) for word in words]
     return Lattice.from_arcs(

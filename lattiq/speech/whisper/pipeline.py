@@ -56,7 +56,8 @@ class Pipeline:
         lm: PathLike | None,
         dictionary: PathLike | None,
     ) -> None:
-        self._settings, self._words = choose(WHISPER_PRESETS, preset), (lm, dictionary)
+        self._settings = choose(WHISPER_PRESETS, preset)
+        self._words = (lm, dictionary)
         network = Model(local_copy(model_folder(model)), device)
         self._language = network.vocabulary.language_for(lang)
         self._decoder = Decoder(

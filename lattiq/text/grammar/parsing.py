@@ -88,7 +88,8 @@ def _with_failures(sequences: Pattern, positive: bool) -> Fst:
         for state in range(machine.num_states)
     ]
     fresh = (machine.start,) if moves else ()
-    numbers, states = dict[tuple[int, ...], int](), list[tuple[int, ...]]()
+    numbers = dict[tuple[int, ...], int]()
+    states = list[tuple[int, ...]]()
     arcs = [(0, 0, label) for label in labels if positive]
 
     def number_of(matches: tuple[int, ...]) -> int:

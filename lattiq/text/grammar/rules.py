@@ -127,7 +127,9 @@ class _Strings(NamedTuple):
 
 def _ending_in(strings: _Strings, sigma: Sequence[int], boundary: int) -> Fst:
     """Return the deterministic, complete automaton of Σ* then the strings, past the boundary."""
-    arcs, loop, anything = _Arcs(), len(strings.is_final), np.array([*sigma, boundary])
+    arcs = _Arcs()
+    loop = len(strings.is_final)
+    anything = np.array([*sigma, boundary])
     arcs.add(strings.sources, strings.targets, strings.labels, strings.labels)
     arcs.add(loop, loop, anything, anything)
     arcs.add(loop, strings.is_start.nonzero()[0], 0, 0)
@@ -148,7 +150,8 @@ def _ending_in(strings: _Strings, sigma: Sequence[int], boundary: int) -> Fst:
 def _premarker(strings: _Strings, sigma: Sequence[int], boundary: int, marks: Sequence[int]) -> Fst:
     """Return the reverse of a machine that inserts a mark wherever one of the strings begins."""
     tracker = _ending_in(strings.reversed(), sigma, boundary)
-    count, found = len(tracker.finals), np.flatnonzero(np.isfinite(tracker.finals))
+    count = len(tracker.finals)
+    found = np.flatnonzero(np.isfinite(tracker.finals))
     # A final state is split in two, with the mark between.
     resumed = np.arange(count)
     resumed[found] = count + np.arange(len(found))
@@ -174,7 +177,8 @@ def _checker(tracker: Fst, optional: bool, keep_marks: bool) -> Fst:
 
 def _replacer(change: Fst, sigma: Sequence[int], keep_guesses: bool) -> Fst:
     arcs, outside = _Arcs(), len(change.finals)
-    inside, ends = np.arange(outside)[:, None], np.flatnonzero(np.isfinite(change.finals))
+    inside = np.arange(outside)[:, None]
+    ends = np.flatnonzero(np.isfinite(change.finals))
     arcs.add(outside, outside, sigma, sigma)
     arcs.add(outside, outside, [RIGHT_MARK, SKIP_MARK], [0, SKIP_MARK * keep_guesses])
     if outside:

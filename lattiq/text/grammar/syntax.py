@@ -123,7 +123,8 @@ class _Parser:
             right = self._expression(level + 1)
             # A chain of one operator is one node, so that a long list is not a deep tree.
             left = node.parts if operator.kind == chained else (node,)
-            node, chained = operator._replace(parts=(*left, right)), operator.kind
+            node = operator._replace(parts=(*left, right))
+            chained = operator.kind
         return node
 
     def _concatenation(self) -> Node:

@@ -43,7 +43,8 @@ class Diacritics(Model):
     @classmethod
     def train(cls, lines: Iterable[str]) -> Self:
         """Learn from text that has its accents."""
-        examples, spellings = defaultdict[str, list[Any]](list), Counter[tuple[str, str]]()
+        examples = defaultdict[str, list[Any]](list)
+        spellings = Counter[tuple[str, str]]()
         for line in lines:
             words = _WORD.findall(unicodedata.normalize("NFC", line))
             tokens = list(map(_token, words))

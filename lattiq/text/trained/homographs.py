@@ -69,11 +69,9 @@ class Homographs(Model):
 
 def example_of(sentence: str, start: int, end: int) -> Example:
     before = WORD.findall(sentence[:start])
-    words, position, tagger = (
-        [*before, sentence[start:end], *WORD.findall(sentence[end:])],
-        len(before),
-        Tagger.load(),
-    )
+    words = [*before, sentence[start:end], *WORD.findall(sentence[end:])]
+    position = len(before)
+    tagger = Tagger.load()
     tags = tagger.tag(words)
     tokens: list[tuple[str, ...]] = [
         (word.lower(), f"/{tag}") for word, tag in zip(words, tags, strict=True)

@@ -103,7 +103,10 @@ def _candidates(text: str) -> Iterator[tuple[int, _Candidate]]:
 
 def _word_chances(paragraphs: Sequence[Sequence[str]]) -> tuple[dict[str, float], dict[str, float]]:
     """Return P(a word with a stop ends its sentence), and P(a word as written opens one)."""
-    stopped, ended, written, opened = Counter[str](), Counter[str](), Counter[str](), Counter[str]()
+    stopped = Counter[str]()
+    ended = Counter[str]()
+    written = Counter[str]()
+    opened = Counter[str]()
     for sentence in (sentence for paragraph in paragraphs for sentence in paragraph):
         words = re.findall(r"\w+", sentence)
         written.update(words)

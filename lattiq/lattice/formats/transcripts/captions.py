@@ -50,7 +50,8 @@ def spoken_cues(captions: list[Caption]) -> list[Cue]:
     _unroll(screens)
     shown = [(screen, line) for screen in screens for line in _lines(screen)]
     cues: list[Cue] = []
-    labelled, previous = labelled_lines([line for _, line in shown]), None
+    labelled = labelled_lines([line for _, line in shown])
+    previous = None
     for (screen, whole), line in zip(shown, labelled, strict=True):
         if screen is not previous or cues[-1].speaker != line.speaker:
             cues.append(Cue([], screen.start, screen.end, line.speaker, screen.place))

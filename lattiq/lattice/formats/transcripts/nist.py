@@ -93,7 +93,8 @@ def _read_sides(
 def _ctm_word(word_of: Callable[[str], str], fields: list[str], number: int) -> Token:
     if len(fields) < 5:
         raise ValueError("expected `id channel start duration word [confidence]`")
-    start, length = finite(fields[2], "start"), finite(fields[3], "duration")
+    start = finite(fields[2], "start")
+    length = finite(fields[3], "duration")
     confidence = 1.0 if fields[5:6] in ([], ["NA"], ["-"]) else finite(fields[5], "confidence")
     return Token(word_of(fields[4]), "", start, start + length, confidence)
 

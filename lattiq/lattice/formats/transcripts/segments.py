@@ -59,7 +59,8 @@ def is_timed(entry: Any) -> bool:
 
 
 def piece_of(entry: Fields) -> Piece:
-    text, confidence = first_of(entry, TEXTS), first_of(entry, CONFIDENCES)
+    text = first_of(entry, TEXTS)
+    confidence = first_of(entry, CONFIDENCES)
     if not isinstance(text, str):
         raise ValueError("it has no text")
     if "offsets" in entry:
@@ -67,7 +68,8 @@ def piece_of(entry: Fields) -> Piece:
     elif isinstance(entry.get("timestamp"), list):
         start, end = map(time_of, entry["timestamp"])
     else:
-        start, end = time_of(first_of(entry, STARTS)), time_of(first_of(entry, ENDS))
+        start = time_of(first_of(entry, STARTS))
+        end = time_of(first_of(entry, ENDS))
         if end < 0 <= start and entry.get("duration") is not None:
             end = start + time_of(entry["duration"])
     speaker = first_of(entry, SPEAKERS)
@@ -130,10 +132,8 @@ def cues_of_words(pieces: Sequence[Piece], whole: Piece, place: str = "its words
     spoken: list[tuple[Token, str | None]] = []
     speaker, default = whole.speaker, _confidence(whole)
     for text, start, end, confidence, named in pieces:
-        tokens, speaker = (
-            tokens_of(text, default if confidence is None else confidence),
-            named or speaker,
-        )
+        tokens = tokens_of(text, default if confidence is None else confidence)
+        speaker = named or speaker
         if len(tokens) == 1:
             tokens[0].start, tokens[0].end = start, end
         elif tokens and 0 <= start <= end:
@@ -203,7 +203,8 @@ def _punctuated(pieces: list[Piece], text: str) -> list[Piece]:
     written = text.split()
     if not written or written == [piece.text.strip() for piece in pieces] or UNSPACED.search(text):
         return pieces
-    own, theirs = [_letters(piece.text) for piece in pieces], [*map(_letters, written)]
+    own = [_letters(piece.text) for piece in pieces]
+    theirs = [*map(_letters, written)]
     if "".join(own) != "".join(theirs):
         return pieces
     ends = [*accumulate(map(len, own))]

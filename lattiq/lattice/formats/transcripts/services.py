@@ -146,7 +146,9 @@ def _with_alternatives(value: Any, depth: int = 0) -> Iterator[Fields]:
 def _alternatives(results: Sequence[Fields]) -> list[Cue]:
     """Google, Deepgram and Vosk: the first alternative has the times, and the others are rivals."""
     channels = [first_of(result, ("channelTag", "channel_tag")) for result in results]
-    heard, ends, has_channels = [], dict[Any, float](), len(set(channels)) > 1
+    heard = []
+    ends = dict[Any, float]()
+    has_channels = len(set(channels)) > 1
     for number, (result, channel) in enumerate(zip(results, channels, strict=True), 1):
         best, *others = result["alternatives"] or [{}]
         pieces = [
@@ -257,7 +259,8 @@ def _amazon(results: Fields) -> list[Cue]:
 
 
 def _add_amazon_rivals(cues: Sequence[Cue], segment: Fields) -> None:
-    start, end = time_of(segment["start_time"]), time_of(segment["end_time"])
+    start = time_of(segment["start_time"])
+    end = time_of(segment["end_time"])
     cue = cues[max(bisect_right(cues, start + 0.01, key=_start) - 1, 0)] if cues else Cue([])
     first, last = (bisect_right(cue.tokens, t - 0.005, key=_token_start) for t in (start, end))
     others = [each["transcript"] for each in segment["alternatives"][1:]]

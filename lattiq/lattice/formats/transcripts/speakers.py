@@ -50,7 +50,8 @@ def labelled_lines(lines: list[Line]) -> list[Line]:
     labelled, speaker = [], None
     for line, label in zip(lines, found, strict=True):
         if label and label.name in accepted:
-            speaker, line = label.name, line._replace(words=line.words[label.words :])
+            speaker = label.name
+            line = line._replace(words=line.words[label.words :])
         elif (line.opens_cue and not goes_on) or "".join(line.words[:1]).startswith(_CHANGE_MARKS):
             speaker = None
         labelled.append(line._replace(speaker=line.speaker or speaker))

@@ -95,7 +95,8 @@ def _names_rows(rows: Sequence[Fields], column: str) -> bool:
 
 
 def _is_at_speaking_pace(pieces: Sequence[Piece]) -> bool:
-    words, length = sum(len(each.text.split()) for each in pieces), pieces[-1].end - pieces[0].start
+    words = sum(len(each.text.split()) for each in pieces)
+    length = pieces[-1].end - pieces[0].start
     least, most = _WORDS_A_SECOND
     # A timetable has whole hours and few words. Other times are seconds or milliseconds.
     if words < 4 * len(pieces) and all(each.end in range(25) for each in pieces):

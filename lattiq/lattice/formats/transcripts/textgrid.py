@@ -86,7 +86,9 @@ def _interval_tiers(text: str) -> _Tiers:
         number(), number()
         cues = []
         for count in range(1, int(number()) + 1):
-            start, end, label = number(), number() if has_intervals else 0, take(1)
+            start = number()
+            end = number() if has_intervals else 0
+            label = take(1)
             if has_intervals and label not in _PAUSES and (tokens := tokens_of(label)):
                 cues.append(Cue(tokens, max(start, 0), end, place=f"{name!r}, interval {count}"))
         tiers.append((name, cues))

@@ -120,7 +120,8 @@ def _time_words(cue: Cue) -> None:
             token.end = token.start
     if waiting:
         spread(waiting, left, cue.end)
-    cue.start, cue.end = cue.tokens[0].start, max(cue.tokens[-1].end, cue.tokens[0].start)
+    cue.start = cue.tokens[0].start
+    cue.end = max(cue.tokens[-1].end, cue.tokens[0].start)
 
 
 def _phrases(cue: Cue) -> Iterator[Cue]:
