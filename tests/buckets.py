@@ -18,6 +18,15 @@ KEYS = {
     "AWS_REGION": "us-east-1",
 }
 
+UPLOAD = """
+import os, sys, urllib.request
+from pathlib import Path
+from lattiq.base.buckets.requests import upload
+bucket = os.environ["AWS_ENDPOINT_URL"] + "/archive"
+urllib.request.urlopen(urllib.request.Request(bucket, method="PUT"))
+for path in map(Path, sys.argv[1:]):
+    upload(f"s3://archive/{path.parent.name}/{path.name}", path)
+"""
 # One request at a time, since moto does not make a conditional write atomic.
 SERVER = """
 import logging, sys

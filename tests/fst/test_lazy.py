@@ -129,7 +129,7 @@ def test_random_paths_follow_their_probabilities():
 
 
 def test_on_demand_composition_expands_a_small_share_of_the_cascade():
-    """The figures in docs/on-demand.md: run with -s."""
+    """The figures in docs/fst.md: run with -s."""
     grammar, words = lm.load(default_lm()).acceptor()
     grammar = grammar.replace(weights=grammar.weights.clip(0))
     dictionary = read_dictionary(default_dictionary())

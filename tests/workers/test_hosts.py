@@ -11,21 +11,12 @@ import sys
 import pytest
 
 from lattiq import lm
-from tests.buckets import KEYS, SERVER
+from tests.buckets import KEYS, SERVER, UPLOAD
 from tests.commands import LATTIQ, lattiq
 from tests.hosts import can_make_hosts, network
 from tests.jobs.corpus import SAMPLE
 from tests.workers.clusters import until
 
-UPLOAD = """
-import os, sys, urllib.request
-from pathlib import Path
-from lattiq.base.buckets.requests import upload
-bucket = os.environ["AWS_ENDPOINT_URL"] + "/archive"
-urllib.request.urlopen(urllib.request.Request(bucket, method="PUT"))
-for path in map(Path, sys.argv[1:]):
-    upload(f"s3://archive/{path.parent.name}/{path.name}", path)
-"""
 FETCH = """
 import sys, urllib.request
 request = urllib.request.Request(sys.argv[1], headers={"Authorization": "Bearer made-up"})
