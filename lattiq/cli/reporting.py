@@ -56,7 +56,8 @@ def conclude(report: "Report", file: Path | None) -> None:
             (stage.over_budget, "cut short by a budget"),
         ]
         counts = "".join(f", {count:,} {what}" for count, what in extras if count)
-        lines.append(f"{name}: {stage.made:,} documents in {stage.seconds:.1f} s{counts}")
+        made = f"{stage.made:,} document{'s' * (stage.made != 1)}"
+        lines.append(f"{name}: {made} in {stage.seconds:.1f} s{counts}")
     lines += [_summary(what, getattr(report, name)) for name, what in _NEWS.items()]
     twins = [f"{path} has the same content as {name}" for path, name in report.found_twice]
     lines.append(_summary("found twice", twins))

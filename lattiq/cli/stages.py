@@ -20,7 +20,9 @@ Destination = Annotated[
 Language = Annotated[
     str | None,
     Option(
-        "--lang", metavar="CODE", help="The language that queries inflect in; English at first."
+        "--lang",
+        metavar="CODE",
+        help="The language spoken and written. By default English, or what Whisper detects.",
     ),
 ]
 Segmentation = Annotated[

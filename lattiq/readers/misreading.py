@@ -1,4 +1,4 @@
-"""Telling whether the first release misread a file, by reading it again."""
+"""Telling whether version 0.1 misread a file, by reading it again."""
 
 import json
 import warnings

@@ -1,4 +1,4 @@
-"""What a program can use of lattiq: names, arguments and flags.
+"""What a program can use of lattiq: names, arguments, flags and routes.
 
 Run under a release's code, it prints the record of that release that this folder keeps.
 """
@@ -6,11 +6,14 @@ Run under a release's code, it prints the record of that release that this folde
 import inspect
 import json
 import pkgutil
+import tempfile
 from importlib import import_module
+from pathlib import Path
 
 import typer
 
 import lattiq
+from lattiq.api import create_app
 from lattiq.cli import _application
 
 
@@ -69,6 +72,32 @@ def flags(command=None, path="lattiq"):
     return found
 
 
+def routes():
+    """By route and by schema: the parameters or fields, in the form of a command's flags."""
+    with tempfile.TemporaryDirectory() as folder:
+        (text := Path(folder, "a.txt")).write_text("a word")
+        lattiq.run(text, Path(folder, "c"), workers=1)
+        described = create_app(Path(folder, "c")).openapi()
+    found = {}
+    for path, methods in described["paths"].items():
+        for method, operation in methods.items():
+            own = operation.get("parameters", ())
+            required = [each["name"] for each in own if each["required"]]
+            found[f"{method.upper()} {path}"] = [each["name"] for each in own], required
+    for name, schema in described["components"]["schemas"].items():
+        # A further field in an answer breaks nobody.
+        required = schema.get("required", ()) if name.endswith("Request") else ()
+        found[f"schema {name}"] = schema["properties"], required
+    return {
+        name: {"arguments": [], "options": sorted(known), "required": sorted(required)}
+        for name, (known, required) in found.items()
+    }
+
+
+def surface():
+    return names() | flags() | routes()
+
+
 if __name__ == "__main__":
-    for entry in (names() | flags()).items():
+    for entry in surface().items():
         print(json.dumps(entry))

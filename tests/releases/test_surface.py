@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.releases.surface import flags, names
+from tests.releases.surface import surface
 
 RECORDS = sorted(Path(__file__).parent.glob("*.jsonl"))
 # No program could call these without types that were never public.
@@ -40,19 +40,17 @@ def test_the_comparison_notices_what_breaks_a_call():
 
 @pytest.mark.parametrize("record", RECORDS, ids=lambda path: path.stem)
 def test_what_was_public_still_is(record):
-    released, now = dict(map(json.loads, record.read_text().splitlines())), names() | flags()
+    released, now = dict(map(json.loads, record.read_text().splitlines())), surface()
     broken = sorted(released.keys() - now.keys())
     for name in released.keys() & now.keys():
         old, new = released[name], now[name]
         if isinstance(old, list) and name not in BUILT_FROM_PRIVATE_PARTS:
             broken += [f"{name}({each})" for each in broken_calls(old, new or [])]
         elif isinstance(old, dict):
-            changed = {*old["options"]} - {*new["options"]} | {*new["required"]} - {
-                *old["required"]
-            }
-            broken += [f"{name} {flag}" for flag in changed]
-            if len(new["arguments"]) < len(old["arguments"]) or sum(new["arguments"]) > sum(
-                old["arguments"]
-            ):
+            lost = {*old["options"]} - {*new["options"]}
+            now_required = {*new["required"]} - {*old["required"]}
+            broken += [f"{name} {flag}" for flag in lost | now_required]
+            were, are = old["arguments"], new["arguments"]
+            if len(are) < len(were) or sum(are) > sum(were):
                 broken.append(f"{name} ARGUMENTS")
     assert len(released) > 300 and not broken, broken
