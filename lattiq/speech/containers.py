@@ -182,13 +182,16 @@ class ContainerSource:
     def _open(self) -> None:
         import av
 
+        # Before version 19, which dropped the option, a tag that was not UTF-8 was an error.
+        is_strict = int(av.__version__.partition(".")[0]) < 19
+        leniency: dict[str, Any] = {"metadata_errors": "replace"} if is_strict else {}
         self._file.seek(0)
         try:
             self._container = av.open(
                 _Nameless(self._file),
                 container_options=self._options,
-                metadata_errors="replace",
                 io_open=_refuse_to_open,
+                **leniency,
             )
         except (av.FFmpegError, ValueError) as error:
             raise InputError(self._path, f"not readable as audio ({_cause(error)})") from None

@@ -10,6 +10,7 @@ from unittest import mock
 from lattiq import Collection, LattiqError, Searcher, run
 from lattiq.errors import InputWarning
 from lattiq.storage import Snapshot
+from lattiq.storage.snapshot import journal_of
 from tests.jobs.corpus import content_of, texts_in, write_inputs
 from tests.jobs.model import TALLY, is_damage, spoil
 
@@ -34,7 +35,7 @@ def flip_bits(folder, seeds):
         warnings.simplefilter("ignore", InputWarning)
         with mock.patch("lattiq.storage.writer._MANIFEST_BYTES", 1500):
             run(inputs, folder / "whole", lm=model, workers=1)
-        assert Snapshot.open(folder / "whole").journal
+        assert journal_of(Snapshot.open(folder / "whole"))
         right = [ask() for ask in questions(folder / "whole")]
         assert all(right)
         for seed in seeds:

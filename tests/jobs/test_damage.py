@@ -12,6 +12,7 @@ from lattiq.errors import InputWarning
 from lattiq.lattice import Transform
 from lattiq.storage import Snapshot
 from lattiq.storage.folder import FolderStore
+from lattiq.storage.snapshot import journal_of
 from tests.commands import lattiq
 from tests.jobs.corpus import put, texts_in
 from tests.jobs.model import forget_what_was_read
@@ -96,7 +97,7 @@ def history(monkeypatch):
         put({f"in/{number}.txt": f"mouse {number}", "in/0.txt": f"mice {number}"})
         run("in", "c", workers=1)
     Collection("c").delete("3", forever=True)
-    assert Snapshot.open("c").journal
+    assert journal_of(Snapshot.open("c"))
     return texts_in("c")
 
 
@@ -118,7 +119,7 @@ def test_repair_leaves_a_later_release_s_collection_alone(history):
 
 
 def test_a_journal_file_has_a_twin(history):
-    flip(Path("c", Snapshot.open("c").journal[0].name))
+    flip(Path("c", journal_of(Snapshot.open("c"))[0].name))
     assert texts_in("c") == history and len(Collection("c").verify()) == 1
     lattiq("repair", "c")
     assert (texts_in("c"), Collection("c").verify()) == (history, [])

@@ -35,7 +35,7 @@ def arguments_of(function):
 
 
 def members_of(kind):
-    fields = [name for each in kind.__mro__ for name in vars(each).get("__annotations__", ())]
+    fields = [name for each in kind.__mro__ for name in inspect.get_annotations(each)]
     ours = [name for each in kind.__mro__ if "lattiq" in each.__module__ for name in vars(each)]
     return sorted(name for name in {*fields, *ours} if name[0] != "_" or name == "__call__")
 

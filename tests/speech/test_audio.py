@@ -124,6 +124,14 @@ def test_other_containers(tmp_path, name, codec):
     assert middle_error(read_clip(Audio(path, 3, 5)), expected) < 0.04
 
 
+def test_a_tag_that_is_not_utf8_does_not_matter(tmp_path):
+    path = encode(tmp_path / "a.m4a", "aac", [(0, tone(48000))])
+    expected, content = read_clip(Audio(path)), path.read_bytes()
+    assert b"Lavf" in content
+    path.write_bytes(content.replace(b"Lavf", "déjà".encode("latin-1")))
+    assert np.array_equal(read_clip(Audio(path)), expected)
+
+
 @pytest.mark.parametrize(("name", "codec"), [("a.mkv", "libopus"), ("a.ts", "mp2")])
 def test_times_are_on_the_containers_clock(tmp_path, name, codec):
     pieces = [(2, tone(48000, 2)), (7, tone(48000, 3.2))]

@@ -11,7 +11,7 @@ from lattiq.storage.documents import Description
 from lattiq.storage.folder import FolderStore
 from lattiq.storage.manifest import Manifest
 from lattiq.storage.shards import ShardWriter
-from lattiq.storage.snapshot import latest
+from lattiq.storage.snapshot import journal_of, latest
 from lattiq.storage.store import Conflict
 from lattiq.storage.writer import Writer, writing
 from tests.lattice.lattices import random_lattice
@@ -50,7 +50,7 @@ def test_a_reader_keeps_up_in_few_reads_however_long_the_history(writer, reads, 
         reads.clear()
         opened = Snapshot.open(writer.store.location)
         assert reads.total() <= 3 and len(opened.manifest) < 2000
-        lengths.add(len(opened.journal))
+        lengths.add(len(journal_of(opened)))
         follower = follower.refreshed()
         assert follower.catalog == opened.catalog == writer.catalog
     assert lengths == {0, 1, 2} and len([*writer.store.list("journal")]) <= 5

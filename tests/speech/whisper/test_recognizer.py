@@ -51,7 +51,8 @@ def test_the_lattice_holds_words_that_faster_whisper_misses(whisper_models, read
 
     paths, references, lattices = read_aloud
     peer = WhisperModel(str(whisper_models / "tiny.en"), compute_type="int8", cpu_threads=1)
-    texts = ("".join(part.text for part in peer.transcribe(str(path))[0]) for path in paths)
+    clips = (soundfile.read(path, dtype="float32")[0] for path in paths)
+    texts = ("".join(part.text for part in peer.transcribe(clip)[0]) for clip in clips)
     theirs = errors(references, map(words_in, texts))
     assert errors(references, map(said, lattices)) <= theirs + 2
     assert sum(map(oracle_errors, lattices, references)) <= 0.7 * theirs
