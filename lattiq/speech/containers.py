@@ -33,8 +33,8 @@ class ContainerSource:
         self._path, self._file = path, file
         self._options = _OPTIONS | ({"ignore_length": "1"} if outgrew_its_header(file) else {})
         self._open()
-        self.rate: int = self._stream.sample_rate
-        self.channels: int = self._stream.channels
+        self.rate: int = self._stream.codec_context.sample_rate
+        self.channels: int = self._stream.codec_context.channels
         self._format: str = self._container.format.name
         self._origin: float = (self._container.start_time or 0) / 1e6
 
@@ -196,7 +196,7 @@ class ContainerSource:
         except (av.FFmpegError, ValueError) as error:
             raise InputError(self._path, f"not readable as audio ({_cause(error)})") from None
         tracks = self._container.streams.audio
-        if not (tracks and tracks[0].codec_context and tracks[0].channels):
+        if not (tracks and tracks[0].codec_context and tracks[0].codec_context.channels):
             self.close()
             raise InputError(self._path, "not readable as audio (it has no audio track)")
         self._stream = tracks[0]

@@ -8,8 +8,8 @@ import pytest
 from tests.releases.surface import surface
 
 RECORDS = sorted(Path(__file__).parent.glob("*.jsonl"))
-# No program could call these without types that were never public.
-BUILT_FROM_PRIVATE_PARTS = {"lattiq.storage.Snapshot"}
+# No program could call the first without private types. An enumeration's arguments are Python's.
+UNCHECKED_CALLS = {"lattiq.storage.Snapshot", "lattiq.fst.Semiring"}
 
 
 def broken_calls(then, now):
@@ -44,7 +44,7 @@ def test_what_was_public_still_is(record):
     broken = sorted(released.keys() - now.keys())
     for name in released.keys() & now.keys():
         old, new = released[name], now[name]
-        if isinstance(old, list) and name not in BUILT_FROM_PRIVATE_PARTS:
+        if isinstance(old, list) and name not in UNCHECKED_CALLS:
             broken += [f"{name}({each})" for each in broken_calls(old, new or [])]
         elif isinstance(old, dict):
             lost = {*old["options"]} - {*new["options"]}
