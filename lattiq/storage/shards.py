@@ -1,5 +1,6 @@
 """Shards: Arrow files with a row for each document. `docs/collection-format.md` has the schema."""
 
+import io
 import json
 from bisect import bisect_right
 from dataclasses import asdict
@@ -89,7 +90,8 @@ class ShardWriter:
         self._columns = set[str]()
         self._size: int = 0
         self._pending: int = 0
-        self._sink = pa.BufferOutputStream()
+        # Unlike Arrow's buffer, this grows in place and gives up its bytes without a copy.
+        self._sink = io.BytesIO()
         # Past level 1, lattices shrink by little and rescoring slows by much.
         codec = pa.Codec("zstd", 3 if self._is_text else 1)
         options = pa.ipc.IpcWriteOptions(compression=codec, use_threads=False)
@@ -109,7 +111,7 @@ class ShardWriter:
         if self._batch:
             self._flush()
         self._file.close()
-        content = self._sink.getvalue().to_pybytes()
+        content = self._sink.getvalue()
         columns = dict(zip(FIELDS, zip(*self._rows, strict=True), strict=True))
         schema, spans = messages(content)
         blocks = [Block(*span, count) for span, count in zip(spans, self._counts, strict=True)]
