@@ -14,6 +14,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+# An installed package has its bytecode, so no timed command should have to compile it.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 _ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("LATTIQ_DATA") or _ROOT.parent / "shared" / "data")
