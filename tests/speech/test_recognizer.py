@@ -11,6 +11,7 @@ from lattiq.lattice import best_path
 from lattiq.speech import Adaptation, Audio, Recognizer
 from lattiq.speech import recognizer as module
 from lattiq.speech.audio import read_clip
+from lattiq.speech.decoder.core import Settings
 from lattiq.speech.features import cepstra, power_spectra
 
 
@@ -102,6 +103,17 @@ def test_adaptation_finds_a_shorter_vocal_tract_and_helps(recognizer, sample, tm
     references = [words for _, words in voice.values()]
     second = [recognizer.decode(path, adaptation) for path in paths]
     assert error_rate(references, second) < error_rate(references, first)
+
+
+def test_the_cap_on_word_ends_leaves_room_for_a_wider_search(data, monkeypatch):
+    path, accurate = (
+        data / "speech" / "audio" / "3947-13262-0005.flac",
+        Recognizer(preset="accurate"),
+    )
+    capped = accurate.decode(path, Adaptation())
+    monkeypatch.setattr(Settings, "ends_a_frame", 100_000)
+    whole = {*accurate.decode(path, Adaptation()).vocabulary}
+    assert len(whole - {*capped.vocabulary}) <= 0.03 * len(whole)
 
 
 def test_too_little_speech_changes_nothing(recognizer, sample):

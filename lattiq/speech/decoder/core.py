@@ -36,6 +36,11 @@ class Settings:
     margin: float = 2.0
     merge_timings: bool = True
 
+    @property
+    def ends_a_frame(self) -> int:
+        """The most word ends to keep. A wider search finds more, and gains nothing without them."""
+        return max(16, self.max_active // 300)
+
 
 class Decoder:
     """Holds a cache that later utterances gain from, so it serves one thread."""
@@ -57,7 +62,9 @@ class Decoder:
         if len(word_ends) == 1:
             return self._silence(start, len(bases) - 1)
         beam, margin = (settings.lm_weight * x for x in (settings.lattice_beam, settings.margin))
-        graph = build_word_graph(word_ends, self._lookahead, settings.lm_weight, beam, margin)
+        graph = build_word_graph(
+            word_ends, self._lookahead, settings.lm_weight, beam, margin, settings.ends_a_frame
+        )
         if settings.merge_timings:
             graph = merge_timings(graph)
         lattice = self._lattice(graph, bases, start)

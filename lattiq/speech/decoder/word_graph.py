@@ -37,9 +37,7 @@ ARC = np.dtype(
 )
 MAX_ARCS = 1 << 22
 
-# In noise, nearly every word end lies within the beam, and composing takes the square of them. So
-# the beam narrows until this many are left for each frame, which clear speech seldom reaches.
-_WORD_ENDS_A_FRAME, _LEAST_FRAMES = 16, 500
+_LEAST_FRAMES = 500
 _ARCS_A_WORD_END = 20
 
 _STEP = np.dtype([("state", "i4"), ("word", "i4"), ("target", "i4"), ("cost", "f4")])
@@ -56,15 +54,22 @@ class WordGraph(NamedTuple):
 
 
 def build_word_graph(
-    word_ends: Array, lookahead: Lookahead, lm_weight: float, beam: float, margin: float
+    word_ends: Array,
+    lookahead: Lookahead,
+    lm_weight: float,
+    beam: float,
+    margin: float,
+    ends_a_frame: int,
 ) -> WordGraph:
     """Keep the arcs whose slack is within `beam`.
 
     Until the grammar has been applied, slack is an estimate, and `margin` allows for its error.
+    In noise nearly every word end lies within the beam, and composing takes the square of them. So
+    the beam narrows until only `ends_a_frame` are left for each frame.
     """
     estimates = np.empty(len(word_ends), np.float32)
     _estimate_slack(word_ends, np.full(len(word_ends), np.inf, np.float32), estimates)
-    most = _WORD_ENDS_A_FRAME * max(int(word_ends["frame"][-1]), _LEAST_FRAMES)
+    most = ends_a_frame * max(int(word_ends["frame"][-1]), _LEAST_FRAMES)
     limit = beam + margin
     capacity = min(_ARCS_A_WORD_END * most, MAX_ARCS)
     truncated = False
