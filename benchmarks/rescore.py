@@ -1,8 +1,6 @@
-"""Rescoring: `rescore.py [exact] [shards] [scale]`."""
+"""Rescoring: `rescore.py [exact] [release] [scale]`."""
 
 import shutil
-import time
-from unittest import mock
 
 from common import (
     LATTIQ,
@@ -10,13 +8,16 @@ from common import (
     WORK,
     books_lm,
     cpu_seconds,
+    fresh,
     print_table,
     repeated,
     run,
     run_sections,
+    talks,
 )
 
 import numpy as np
+from scale import RELEASE, python, repeat
 
 from lattiq import fst, lm
 from lattiq.lattice import RescoreOptions, Rescorer
@@ -58,27 +59,22 @@ def exact():
     print(f"Lattices a second: {rates}; {peer / ours:.1f} times as many", flush=True)
 
 
-def shards():
-    """Five hours, from and to compressed shards and plain ones, in turn."""
-    from lattiq import Collection
-
-    def rescoring():
-        collection, times = Collection(repeated("adapted", 5), workers=1), []
-        size = sum(path.stat().st_size for path in collection.path.rglob("*.arrow")) / 5e6
-        for name in "ab":
-            started = time.process_time()
-            collection.rescore(RescoreOptions(lm=books_lm()), pass_name="first", name=name)
-            times.append(time.process_time() - started)
-        return min(times), size
-
-    compressed = rescoring()
-    with mock.patch("pyarrow.Codec", return_value=None):
-        plain = rescoring()
-    rows = [["Compressed", *compressed], ["Plain", *plain]]
-    print_table(
-        ["Shards", "CPU seconds", "MB for `adapted`"],
-        [[name, f"{cpu:.2f}", f"{size:.1f}"] for name, cpu, size in rows],
+def release():
+    """The whole command on five hours, beside version 0.1, whose shards were not compressed."""
+    (folder := fresh("five-hours")).mkdir()
+    run(
+        *LATTIQ, "export", talks(), "--pass", "adapted", "--format", "parquet", "-o", folder / "all"
     )
+    repeat(folder, 5)
+    rows = []
+    for is_old, name in (True, RELEASE), (False, "now"):
+        command = python(is_old, "import lattiq.cli; lattiq.cli.main()")
+        run(*command, "import", folder, "-o", collection := fresh("timed"), "--workers", 1)
+        size = sum(path.stat().st_size for path in collection.rglob("*.arrow"))
+        options = "--lm", books_lm(), "--pass", "first", "--workers", 1
+        times = [run(*command, "rescore", collection, *options, "--name", n).cpu for n in "abc"]
+        rows.append([name, f"{min(times):.1f}", f"{size / 1e6:.0f}"])
+    print_table(["Version", "CPU seconds", "MB of lattices"], rows)
 
 
 def scale():
@@ -97,4 +93,4 @@ def scale():
 
 
 if __name__ == "__main__":
-    run_sections(exact, shards, scale)
+    run_sections(exact, release, scale)

@@ -24,7 +24,7 @@ class WhisperSettings(NamedTuple):
     hmm_preset: str  # of the second opinion in English; "" for none
 
 
-def hmm_settings(beam: float, max_active: int) -> Settings:
+def hmm_settings(beam: float, max_active: int, ends_a_frame: int = 16) -> Settings:
     return Settings(
         lm_weight=8.0,  # each model brings its own
         word_penalty=1.0,
@@ -35,10 +35,11 @@ def hmm_settings(beam: float, max_active: int) -> Settings:
         max_density=_MAX_DENSITY,
         discount=0.95,
         posterior_scale=0.55,
+        ends_a_frame=ends_a_frame,
     )
 
 
-def _ctc_settings(beam: float, max_active: int) -> Settings:
+def _ctc_settings(beam: float, max_active: int, ends_a_frame: int = 16) -> Settings:
     return Settings(
         lm_weight=0.8,
         word_penalty=0.0,
@@ -48,18 +49,19 @@ def _ctc_settings(beam: float, max_active: int) -> Settings:
         lattice_beam=beam - 2,
         max_density=_MAX_DENSITY,
         posterior_scale=0.7,
+        ends_a_frame=ends_a_frame,
     )
 
 
 PRESETS = {
     "fast": Passes(hmm_settings(11, 1000), hmm_settings(12.5, 1500)),
     "default": Passes(hmm_settings(14, 3000), hmm_settings(17, 5000)),
-    "accurate": Passes(hmm_settings(17, 8000), hmm_settings(20, 15000)),
+    "accurate": Passes(hmm_settings(17, 8000, 26), hmm_settings(20, 15000, 50)),
 }
 CTC_PRESETS = {
     "fast": _ctc_settings(12, 500),
     "default": _ctc_settings(14, 1000),
-    "accurate": _ctc_settings(22, 5000),
+    "accurate": _ctc_settings(22, 5000, 200),
 }
 WHISPER_PRESETS = {
     "fast": WhisperSettings(0, 10, ""),

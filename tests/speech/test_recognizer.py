@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import jiwer
 import numpy as np
 import pytest
@@ -11,8 +13,8 @@ from lattiq.lattice import best_path
 from lattiq.speech import Adaptation, Audio, Recognizer
 from lattiq.speech import recognizer as module
 from lattiq.speech.audio import read_clip
-from lattiq.speech.decoder.core import Settings
 from lattiq.speech.features import cepstra, power_spectra
+from lattiq.speech.presets import PRESETS, Passes
 
 
 def said(lattice):
@@ -106,14 +108,14 @@ def test_adaptation_finds_a_shorter_vocal_tract_and_helps(recognizer, sample, tm
 
 
 def test_the_cap_on_word_ends_leaves_room_for_a_wider_search(data, monkeypatch):
-    path, accurate = (
-        data / "speech" / "audio" / "3947-13262-0005.flac",
-        Recognizer(preset="accurate"),
-    )
-    capped = accurate.decode(path, Adaptation())
-    monkeypatch.setattr(Settings, "ends_a_frame", 100_000)
-    whole = {*accurate.decode(path, Adaptation()).vocabulary}
-    assert len(whole - {*capped.vocabulary}) <= 0.03 * len(whole)
+    def words():
+        path = data / "speech" / "audio" / "3947-13262-0005.flac"
+        return {*Recognizer(preset="accurate").decode(path, Adaptation()).vocabulary}
+
+    capped, (first, second) = words(), PRESETS["accurate"]
+    monkeypatch.setitem(PRESETS, "accurate", Passes(first, replace(second, ends_a_frame=100_000)))
+    whole = words()
+    assert len(whole - capped) <= 0.03 * len(whole)
 
 
 def test_too_little_speech_changes_nothing(recognizer, sample):

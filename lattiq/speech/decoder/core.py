@@ -35,11 +35,7 @@ class Settings:
     posterior_scale: float = 1.0
     margin: float = 2.0
     merge_timings: bool = True
-
-    @property
-    def ends_a_frame(self) -> int:
-        """The most word ends to keep. A wider search finds more, and gains nothing without them."""
-        return max(16, self.max_active // 300)
+    ends_a_frame: int = 16  # the most word ends to keep; wider beams gain nothing without more
 
 
 class Decoder:
