@@ -198,7 +198,7 @@ class Leaf:
         }
 
     def words(self, subcorpus: Subcorpus, wanted: Sequence[WordSet]) -> list[set[str]]:
-        """Return the words of each set that the segments of an subcorpus hold."""
+        """Return the words of each set that the segments of a subcorpus hold."""
         vocabularies = [p.segment.vocabulary for p in self.parts if p.subcorpus == subcorpus]
         found = []
         for each in wanted:
