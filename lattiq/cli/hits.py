@@ -7,6 +7,7 @@ import re
 import sys
 from typing import Any
 
+from lattiq.cli.reporting import quantity
 from lattiq.index import Expansion, Hit, Ranking, Results, SearchOptions
 from lattiq.index.search.advice import left_out
 from lattiq.index.spreadsheet import Spreadsheet
@@ -104,7 +105,7 @@ class Printer:
             print(f"{name:<{names}}  {place:>{places}}  {words}")
         if total is None:
             return
-        first, counted = self._options.offset, f"{total:,} {noun}{'s' * (total != 1)}"
+        first, counted = self._options.offset, quantity(total, noun)
         if rows and len(rows) < total:
             _note(f"{first + 1:,} to {first + len(rows):,} of {counted}; --limit 0 shows all")
         else:

@@ -2,7 +2,6 @@
 
 import json
 import sys
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -10,7 +9,8 @@ from typer import Argument, Option
 
 from lattiq.cli.options import Address, CollectionPath, Workers
 from lattiq.cli.progress import clock
-from lattiq.cli.reporting import conclude, opened
+from lattiq.cli.reporting import conclude, opened, quantity
+from lattiq.cli.stages import ReportFile
 
 app = typer.Typer()
 
@@ -58,9 +58,7 @@ def verify(collection: CollectionPath) -> None:
 @app.command()
 def repair(
     collection: CollectionPath,
-    report: Annotated[
-        Path | None, Option(metavar="FILE", help="Also write the report as JSON.")
-    ] = None,
+    report: ReportFile = None,
     workers: Workers = None,
     address: Address = None,
 ) -> None:
@@ -80,7 +78,7 @@ def delete(
 ) -> None:
     """Delete documents from every pass and from the index. `clean` then erases them."""
     opened(collection).delete(ids, forever=forever)
-    count = f"{len(set(ids)):,} document{'s' * (len(set(ids)) > 1)}"
+    count = quantity(len(set(ids)), "document")
     print(
         f"deleted {count}{' for ever' * forever}; `lattiq clean` erases the content",
         file=sys.stderr,

@@ -56,7 +56,7 @@ def conclude(report: "Report", file: Path | None) -> None:
             (stage.over_budget, "cut short by a budget"),
         ]
         counts = "".join(f", {count:,} {what}" for count, what in extras if count)
-        made = f"{stage.made:,} document{'s' * (stage.made != 1)}"
+        made = quantity(stage.made, "document")
         lines.append(f"{name}: {made} in {stage.seconds:.1f} s{counts}")
     lines += [_summary(what, getattr(report, name)) for name, what in _NEWS.items()]
     twins = [f"{path} has the same content as {name}" for path, name in report.found_twice]
@@ -74,6 +74,10 @@ def conclude(report: "Report", file: Path | None) -> None:
             temporary.write_text(json.dumps(report.to_json(), indent=1))
     if report.failures:
         raise typer.Exit(3)
+
+
+def quantity(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _summary(what: str, entries: Sequence[str]) -> str:

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from lattiq.cli import stages as o
 from lattiq.cli.options import Address, CollectionPath, PassName, Workers
-from lattiq.cli.reporting import opened
+from lattiq.cli.reporting import opened, quantity
 from lattiq.errors import printable
 from lattiq.lattice.formats import format_for
 
@@ -55,7 +55,7 @@ def export(
         frame_shift=frame_shift,
     )
     if output:
-        print(printable(f"wrote {output}: {count:,} document{'s' * (count != 1)}"), file=sys.stderr)
+        print(printable(f"wrote {output}: {quantity(count, 'document')}"), file=sys.stderr)
 
 
 @app.command()

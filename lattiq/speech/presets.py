@@ -24,7 +24,9 @@ class WhisperSettings(NamedTuple):
     hmm_preset: str  # of the second opinion in English; "" for none
 
 
-def hmm_settings(beam: float, max_active: int, ends_a_frame: int = 16) -> Settings:
+def hmm_settings(
+    beam: float, max_active: int, ends_a_frame: int = Settings.ends_a_frame
+) -> Settings:
     return Settings(
         lm_weight=8.0,  # each model brings its own
         word_penalty=1.0,
@@ -39,7 +41,9 @@ def hmm_settings(beam: float, max_active: int, ends_a_frame: int = 16) -> Settin
     )
 
 
-def _ctc_settings(beam: float, max_active: int, ends_a_frame: int = 16) -> Settings:
+def _ctc_settings(
+    beam: float, max_active: int, ends_a_frame: int = Settings.ends_a_frame
+) -> Settings:
     return Settings(
         lm_weight=0.8,
         word_penalty=0.0,

@@ -45,9 +45,7 @@ def test_a_session_prints_what_the_page_shows(page, workshop, request):
         merged = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8"}
         done = subprocess.run(["bash", "-ec", command], env=variables, check=False, **merged)
         assert done.returncode == 0, command + done.stdout
-        # Hits that are about equally likely change places from one processor to another.
-        order = sorted if shown.endswith(" hits\n") else list
-        assert_shows(*("".join(order(text.splitlines(True))) for text in (shown, done.stdout)))
+        assert_shows(shown, done.stdout)
 
 
 @pytest.mark.skipif(not can_make_hosts(), reason="network namespaces need root and iproute2")

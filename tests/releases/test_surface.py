@@ -1,6 +1,7 @@
 """A program that was written against a release keeps working."""
 
 import json
+import sys
 from pathlib import Path
 
 import pytest
@@ -8,8 +9,10 @@ import pytest
 from tests.releases.surface import surface
 
 RECORDS = sorted(Path(__file__).parent.glob("*.jsonl"))
-# No program could call the first without private types. An enumeration's arguments are Python's.
-UNCHECKED_CALLS = {"lattiq.storage.Snapshot", "lattiq.fst.Semiring"}
+# No program could call this without types that were never public.
+UNCHECKED_CALLS = {"lattiq.storage.Snapshot"}
+if sys.version_info >= (3, 12):  # Python itself changed the signature of an enumeration.
+    UNCHECKED_CALLS.add("lattiq.fst.Semiring")
 
 
 def broken_calls(then, now):
